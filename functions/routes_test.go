@@ -10,8 +10,8 @@ import (
 	"github.com/aws/aws-lambda-go/events"
 
 	"github.com/counterfoil-iap/counterfoil/internal/api/admin"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/server"
+	"github.com/counterfoil-iap/counterfoil/internal/cli/server"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/lambdatest"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
 )
@@ -37,7 +37,7 @@ func (built binaries) routes(t *testing.T) {
 			}
 		}
 	}
-	for _, served := range server.Routes(rig.New(t, rig.Options{}).Intake) {
+	for _, served := range server.Routes(rig.New(t, rig.Options{}).Parts) {
 		if served.Method == "ANY" && strings.HasPrefix(served.Path, admin.Prefix) {
 			continue // these only refuse what no other admin route takes
 		}

@@ -7,4 +7,4 @@ cd "$(dirname "$0")/.."
 . scripts/parts.sh
 # As the Makefile builds. The benchmarks' own builds inherit these.
 export CGO_ENABLED=0 GOFLAGS="${GOFLAGS:-} -trimpath"
-go test -run '^$' -bench "${1:-.}" -benchtime 1x -timeout 30m -v "${@:2}" ./internal/bench
+go test -run '^$' -bench "${1:-.}" -benchtime 1x -timeout 30m -v "${@:2}" ./internal/testenv/bench

@@ -19,7 +19,7 @@ mutant() {
   printf '%s\n' "${source%%"$3"*}$4${source#*"$3"}" >"$work/mutant.go"
   printf '{"Replace": {"%s": "%s"}}\n' "$file" "$work/mutant.go" >"$work/overlay.json"
 
-  if go test -overlay "$work/overlay.json" -vet off -count 1 -run '^TestSimulation$' ./internal/simulation >"$work/log" 2>&1; then
+  if go test -overlay "$work/overlay.json" -vet off -count 1 -run '^TestSimulation$' ./internal/testenv/simulation >"$work/log" 2>&1; then
     echo "SURVIVED  $name"
     survivors=$((survivors + 1))
   elif seed=$(grep -m 1 -o -E 'seed [0-9]+, at' "$work/log"); then
@@ -32,7 +32,7 @@ mutant() {
 }
 
 # A simulation that fails anyway would catch every mutant.
-go test -run '^TestSimulation$' ./internal/simulation
+go test -run '^TestSimulation$' ./internal/testenv/simulation
 
 mutant "rule 2: the latest expiry decides" identity.go \
   'cmp.Compare(a.began(), b.began()), cmp.Compare(a.Expires, b.Expires)' 'cmp.Compare(a.Expires, b.Expires), cmp.Compare(a.began(), b.began())'

@@ -8,8 +8,8 @@ import (
 
 	"github.com/aws/aws-lambda-go/events"
 
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/store/dynamostore"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/dynamo"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 )
 
 // This file wraps the samples as the AWS services that invoke the functions would.
@@ -49,7 +49,7 @@ func streamEvent() []byte {
 		Change: events.DynamoDBStreamRecord{
 			ApproximateCreationDateTime: events.SecondsEpochTime{Time: bought}, StreamViewType: "NEW_IMAGE",
 			Keys: map[string]events.DynamoDBAttributeValue{
-				dynamostore.AttrPartition: events.NewStringAttribute(key.Partition), dynamostore.AttrSort: events.NewStringAttribute(key.Sort),
+				dynamo.AttrPartition: events.NewStringAttribute(key.Partition), dynamo.AttrSort: events.NewStringAttribute(key.Sort),
 			},
 		},
 	}}})

@@ -4,15 +4,15 @@ package main
 import (
 	_ "time/tzdata" // an inspected receipt has Pacific times, and Lambda's image has no zone files
 
+	"github.com/counterfoil-iap/counterfoil/internal/api"
 	"github.com/counterfoil-iap/counterfoil/internal/api/admin"
-	"github.com/counterfoil-iap/counterfoil/internal/console"
-	"github.com/counterfoil-iap/counterfoil/internal/intake"
-	"github.com/counterfoil-iap/counterfoil/internal/lambdaenv"
-	"github.com/counterfoil-iap/counterfoil/internal/lambdahttp"
-	"github.com/counterfoil-iap/counterfoil/internal/web"
+	"github.com/counterfoil-iap/counterfoil/internal/api/console"
+	"github.com/counterfoil-iap/counterfoil/internal/lambda/gateway"
+	"github.com/counterfoil-iap/counterfoil/internal/lambda/startup"
+	"github.com/counterfoil-iap/counterfoil/internal/wire"
 )
 
 func main() {
-	env := lambdaenv.MustLoad()
-	lambdahttp.Start(web.NewRouter(env, admin.Routes(intake.New(env)), console.Routes()))
+	env := startup.MustLoad()
+	gateway.Start(api.NewRouter(env, admin.Routes(admin.PartsOf(wire.New(env))), console.Routes()))
 }

@@ -2,13 +2,13 @@
 package main
 
 import (
+	"github.com/counterfoil-iap/counterfoil/internal/api"
 	"github.com/counterfoil-iap/counterfoil/internal/api/subscriptions"
-	"github.com/counterfoil-iap/counterfoil/internal/lambdaenv"
-	"github.com/counterfoil-iap/counterfoil/internal/lambdahttp"
-	"github.com/counterfoil-iap/counterfoil/internal/web"
+	"github.com/counterfoil-iap/counterfoil/internal/lambda/gateway"
+	"github.com/counterfoil-iap/counterfoil/internal/lambda/startup"
 )
 
 func main() {
-	env := lambdaenv.MustLoad()
-	lambdahttp.Start(web.NewRouter(env, subscriptions.Routes(env)))
+	env := startup.MustLoad()
+	gateway.Start(api.NewRouter(env, subscriptions.Routes(env)))
 }

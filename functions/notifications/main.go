@@ -2,14 +2,14 @@
 package main
 
 import (
+	"github.com/counterfoil-iap/counterfoil/internal/api"
 	"github.com/counterfoil-iap/counterfoil/internal/api/notifications"
-	"github.com/counterfoil-iap/counterfoil/internal/intake"
-	"github.com/counterfoil-iap/counterfoil/internal/lambdaenv"
-	"github.com/counterfoil-iap/counterfoil/internal/lambdahttp"
-	"github.com/counterfoil-iap/counterfoil/internal/web"
+	"github.com/counterfoil-iap/counterfoil/internal/lambda/gateway"
+	"github.com/counterfoil-iap/counterfoil/internal/lambda/startup"
+	"github.com/counterfoil-iap/counterfoil/internal/wire"
 )
 
 func main() {
-	env := lambdaenv.MustLoad()
-	lambdahttp.Start(web.NewRouter(env, notifications.Routes(intake.New(env))))
+	env := startup.MustLoad()
+	gateway.Start(api.NewRouter(env, notifications.Routes(wire.New(env).AppStore)))
 }

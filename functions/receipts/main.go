@@ -4,16 +4,16 @@ package main
 import (
 	_ "time/tzdata" // verifyReceipt writes each date in Pacific time too, and Lambda's image may have no zone database
 
+	"github.com/counterfoil-iap/counterfoil/internal/api"
 	"github.com/counterfoil-iap/counterfoil/internal/api/itunes"
 	"github.com/counterfoil-iap/counterfoil/internal/api/receipts"
-	"github.com/counterfoil-iap/counterfoil/internal/intake"
-	"github.com/counterfoil-iap/counterfoil/internal/lambdaenv"
-	"github.com/counterfoil-iap/counterfoil/internal/lambdahttp"
-	"github.com/counterfoil-iap/counterfoil/internal/web"
+	"github.com/counterfoil-iap/counterfoil/internal/lambda/gateway"
+	"github.com/counterfoil-iap/counterfoil/internal/lambda/startup"
+	"github.com/counterfoil-iap/counterfoil/internal/wire"
 )
 
 func main() {
-	env := lambdaenv.MustLoad()
-	in := intake.New(env)
-	lambdahttp.Start(web.NewRouter(env, receipts.Routes(in), itunes.Routes(in)))
+	env := startup.MustLoad()
+	p := wire.New(env)
+	gateway.Start(api.NewRouter(env, receipts.Routes(env, p.Ledger, p.AppStore), itunes.Routes(p.Ledger, p.AppStore, p.Checker)))
 }

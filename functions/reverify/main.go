@@ -4,11 +4,10 @@ package main
 import (
 	"github.com/aws/aws-lambda-go/lambda"
 
-	"github.com/counterfoil-iap/counterfoil/internal/intake"
-	"github.com/counterfoil-iap/counterfoil/internal/lambdaenv"
-	"github.com/counterfoil-iap/counterfoil/internal/reverify"
+	"github.com/counterfoil-iap/counterfoil/internal/lambda/startup"
+	"github.com/counterfoil-iap/counterfoil/internal/wire"
 )
 
 func main() {
-	lambda.Start(reverify.New(intake.New(lambdaenv.MustLoad())).Run)
+	lambda.Start(wire.New(startup.MustLoad()).Checker.Run)
 }

@@ -7,14 +7,16 @@ import (
 	"github.com/aws/aws-lambda-go/lambda"
 	"github.com/aws/aws-sdk-go-v2/aws"
 
-	"github.com/counterfoil-iap/counterfoil/internal/awsenv"
-	"github.com/counterfoil-iap/counterfoil/internal/lambdaenv"
-	"github.com/counterfoil-iap/counterfoil/internal/outbox"
-	"github.com/counterfoil-iap/counterfoil/internal/outbox/eventbus"
+	"github.com/counterfoil-iap/counterfoil/internal/config/awsenv"
+	"github.com/counterfoil-iap/counterfoil/internal/jobs/outbox"
+	"github.com/counterfoil-iap/counterfoil/internal/jobs/outbox/eventbus"
+	"github.com/counterfoil-iap/counterfoil/internal/lambda/startup"
+	"github.com/counterfoil-iap/counterfoil/internal/wire"
 )
 
 func main() {
-	o := outbox.New(lambdaenv.MustLoad())
+	env := startup.MustLoad()
+	o := outbox.New(env, wire.New(env).Stores)
 	o.Bus = eventbus.New(func(context.Context) (aws.Config, error) { return awsenv.Config(), nil })
 	lambda.Start(o.Invoke)
 }

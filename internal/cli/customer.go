@@ -11,9 +11,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/intake"
-	"github.com/counterfoil-iap/counterfoil/internal/isotime"
-	"github.com/counterfoil-iap/counterfoil/internal/support"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/support"
+	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
+	"github.com/counterfoil-iap/counterfoil/internal/wire"
 )
 
 type customerFlags struct {
@@ -77,11 +77,12 @@ func (f *customerFlags) run(ctx context.Context, env *Env, id string) (err error
 		return err
 	}
 	var done func() error
-	if deployment.Store, done, err = f.openExisting(ctx); err != nil {
+	if deployment.Table, done, err = f.openExisting(ctx); err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, done()) }()
-	result, err := f.find(ctx, support.New(intake.New(deployment)), project, id, at)
+	parts := wire.New(deployment)
+	result, err := f.find(ctx, support.New(deployment, parts.Ledger, parts.Stores), project, id, at)
 	if err != nil {
 		return err
 	}

@@ -9,11 +9,11 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"github.com/counterfoil-iap/counterfoil/internal/customer"
-	"github.com/counterfoil-iap/counterfoil/internal/event"
-	"github.com/counterfoil-iap/counterfoil/internal/isotime"
-	"github.com/counterfoil-iap/counterfoil/internal/support"
-	"github.com/counterfoil-iap/counterfoil/internal/textenc"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/support"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
+	"github.com/counterfoil-iap/counterfoil/internal/text/textenc"
 )
 
 // columns lines up rows of text. Every cell is made printable, since most are users' text.
@@ -122,7 +122,7 @@ func (c columns) timeline(page support.TimelinePage) {
 	}
 }
 
-func eventDetail(e *event.Event) string {
+func eventDetail(e *purchase.Event) string {
 	parts := []string{e.ProductID, e.TransactionID, e.Entitlement}
 	if e.ExpiresDate != 0 {
 		parts = append(parts, "until "+minute(e.ExpiresDate))

@@ -12,8 +12,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/counterfoil-iap/counterfoil/internal/demo"
-	"github.com/counterfoil-iap/counterfoil/internal/scenario"
+	"github.com/counterfoil-iap/counterfoil/internal/cli/demo"
+	"github.com/counterfoil-iap/counterfoil/internal/cli/scenario"
 )
 
 const demoNextSteps = `

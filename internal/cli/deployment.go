@@ -12,14 +12,14 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
 	"github.com/spf13/cobra"
 
-	"github.com/counterfoil-iap/counterfoil/internal/awsenv/chain"
-	"github.com/counterfoil-iap/counterfoil/internal/backup"
+	"github.com/counterfoil-iap/counterfoil/internal/cli/backup"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/secret"
-	"github.com/counterfoil-iap/counterfoil/internal/secret/ssmsecret"
-	"github.com/counterfoil-iap/counterfoil/internal/service"
-	"github.com/counterfoil-iap/counterfoil/internal/store/boltstore"
-	"github.com/counterfoil-iap/counterfoil/internal/store/dynamostore"
+	"github.com/counterfoil-iap/counterfoil/internal/config/awsenv/sdkconfig"
+	"github.com/counterfoil-iap/counterfoil/internal/config/secret"
+	"github.com/counterfoil-iap/counterfoil/internal/config/secret/ssmsecret"
+	"github.com/counterfoil-iap/counterfoil/internal/process"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/bolt"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/dynamo"
 )
 
 const defaultDataFile = "counterfoil.db"
@@ -43,10 +43,10 @@ func (f *deploymentFlags) register(cmd *cobra.Command) {
 }
 
 // load reads the config, and leaves the store to be opened. The log is JSON on logTo.
-func (f *deploymentFlags) load(env *Env, logTo io.Writer) (deployment *service.Env, err error) {
-	deployment = &service.Env{
+func (f *deploymentFlags) load(env *Env, logTo io.Writer) (deployment *process.Env, err error) {
+	deployment = &process.Env{
 		Log: slog.New(slog.NewJSONHandler(logTo, nil)), Offline: f.offline,
-		Secrets: &secret.Resolver{Getenv: env.Getenv, SSM: ssmsecret.Lazy(chain.Load)},
+		Secrets: &secret.Resolver{Getenv: env.Getenv, SSM: ssmsecret.Lazy(sdkconfig.Load)},
 	}
 	if deployment.Now, err = env.clock(f.now); err != nil {
 		return nil, err
@@ -54,7 +54,7 @@ func (f *deploymentFlags) load(env *Env, logTo io.Writer) (deployment *service.E
 	if deployment.Config, err = loadConfig(f.config); err != nil {
 		return nil, err
 	}
-	if _, err = deployment.SetVerification(env.Getenv(service.VerifyVariable)); err != nil {
+	if _, err = deployment.SetVerification(env.Getenv(process.VerifyVariable)); err != nil {
 		return nil, err
 	}
 	return deployment, nil
@@ -71,13 +71,13 @@ func loadConfig(path string) (*config.Config, error) {
 // openStore creates the data file if need be.
 func (f *deploymentFlags) openStore(ctx context.Context) (s backup.Source, done func() error, err error) {
 	if f.table != "" {
-		aws, err := chain.Load(ctx)
+		aws, err := sdkconfig.Load(ctx)
 		if err != nil {
 			return nil, nil, err
 		}
-		return dynamostore.New(dynamodb.NewFromConfig(aws), f.table), func() error { return nil }, nil
+		return dynamo.New(dynamodb.NewFromConfig(aws), f.table), func() error { return nil }, nil
 	}
-	file, err := boltstore.Open(f.data)
+	file, err := bolt.Open(f.data)
 	if err != nil {
 		return nil, nil, err
 	}

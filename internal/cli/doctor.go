@@ -13,9 +13,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/counterfoil-iap/counterfoil/internal/cli/doctor"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/doctor"
-	"github.com/counterfoil-iap/counterfoil/internal/store/boltstore"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/bolt"
 )
 
 type doctorFlags struct {
@@ -141,7 +141,7 @@ func (f *doctorFlags) checkStore(ctx context.Context, out *findings) error {
 	case errors.Is(err, errNoData):
 		skipped.Detail = err.Error()
 		out.add(skipped)
-	case errors.Is(err, boltstore.ErrLocked):
+	case errors.Is(err, bolt.ErrLocked):
 		skipped.Detail = "another process, such as `counterfoil serve`, has " + f.data + " open"
 		out.add(skipped)
 	default:

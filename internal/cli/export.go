@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/counterfoil-iap/counterfoil/internal/backup"
+	"github.com/counterfoil-iap/counterfoil/internal/cli/backup"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 )
 

@@ -17,13 +17,13 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/counterfoil-iap/counterfoil/internal/backup"
+	"github.com/counterfoil-iap/counterfoil/internal/cli/backup"
+	"github.com/counterfoil-iap/counterfoil/internal/cli/importer"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/importer"
-	"github.com/counterfoil-iap/counterfoil/internal/intake"
-	"github.com/counterfoil-iap/counterfoil/internal/service"
-	"github.com/counterfoil-iap/counterfoil/internal/store"
-	"github.com/counterfoil-iap/counterfoil/internal/textenc"
+	"github.com/counterfoil-iap/counterfoil/internal/process"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
+	"github.com/counterfoil-iap/counterfoil/internal/text/textenc"
+	"github.com/counterfoil-iap/counterfoil/internal/wire"
 )
 
 // failuresShown is how many failed rows are printed. The file has them all.
@@ -101,7 +101,7 @@ func (f *importFlags) run(ctx context.Context, env *Env, path string) error {
 }
 
 // openTarget opens the store, or for a dry run a view of it that takes no write and creates no file.
-func (f *importFlags) openTarget(ctx context.Context) (store.Store, func() error, error) {
+func (f *importFlags) openTarget(ctx context.Context) (storage.Table, func() error, error) {
 	if !f.dryRun {
 		return f.openStore(ctx)
 	}
@@ -126,9 +126,9 @@ func (s rowSource) failuresPath() string {
 	return name + ".failed" + s.Extension
 }
 
-func (f *importFlags) importRows(ctx context.Context, env *Env, deployment *service.Env, project *config.Project, rows rowSource) (err error) {
+func (f *importFlags) importRows(ctx context.Context, env *Env, deployment *process.Env, project *config.Project, rows rowSource) (err error) {
 	var done func() error
-	if deployment.Store, done, err = f.openTarget(ctx); err != nil {
+	if deployment.Table, done, err = f.openTarget(ctx); err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, done()) }()
@@ -139,7 +139,7 @@ func (f *importFlags) importRows(ctx context.Context, env *Env, deployment *serv
 	defer failures.discard()
 
 	fmt.Fprintf(env.Stderr, "Reading %s.\n", rows.Description)
-	in, gaps, bar := intake.New(deployment), catalogueGaps{problems: map[string]string{}}, newProgress(env.Stderr)
+	in, gaps, bar := wire.New(deployment), catalogueGaps{problems: map[string]string{}}, newProgress(env.Stderr)
 	in.Ledger.CatalogueGap = gaps.note
 	summary, err := importer.Run(ctx, in, project, rows.File, importer.Options{
 		AllowUnowned: f.allowUnowned, Failures: failures,

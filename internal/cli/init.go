@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/counterfoil-iap/counterfoil/internal/cli/setup"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/setup"
 )
 
 func newInit(env *Env) *cobra.Command {

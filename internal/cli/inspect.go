@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/counterfoil-iap/counterfoil/internal/input"
-	"github.com/counterfoil-iap/counterfoil/internal/inspect"
+	"github.com/counterfoil-iap/counterfoil/internal/appstore/input"
+	"github.com/counterfoil-iap/counterfoil/internal/appstore/inspect"
 	"github.com/counterfoil-iap/counterfoil/shared/trust"
 )
 

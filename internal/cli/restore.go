@@ -9,7 +9,7 @@ import (
 	"os"
 	"slices"
 
-	"github.com/counterfoil-iap/counterfoil/internal/backup"
+	"github.com/counterfoil-iap/counterfoil/internal/cli/backup"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 )
 

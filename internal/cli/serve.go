@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/counterfoil-iap/counterfoil/internal/intake"
-	"github.com/counterfoil-iap/counterfoil/internal/server"
+	"github.com/counterfoil-iap/counterfoil/internal/cli/server"
+	"github.com/counterfoil-iap/counterfoil/internal/wire"
 )
 
 func newServe(env *Env) *cobra.Command {
@@ -44,11 +44,11 @@ func runServe(ctx context.Context, env *Env, f *deploymentFlags, addr string) (e
 	}
 	defer listener.Close()
 	var done func() error
-	if deployment.Store, done, err = f.openStore(ctx); err != nil {
+	if deployment.Table, done, err = f.openStore(ctx); err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, done()) }()
 	base := reachableURL(listener)
 	deployment.Log.Info("listening", "url", "http://"+listener.Addr().String(), "console", base+"/console", "projects", len(deployment.Config.Projects))
-	return server.Serve(ctx, listener, intake.New(deployment))
+	return server.Serve(ctx, listener, wire.New(deployment))
 }

@@ -16,8 +16,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/counterfoil-iap/counterfoil/internal/cli/scenario"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/scenario"
 )
 
 type simulateFlags struct {

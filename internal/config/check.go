@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/counterfoil-iap/counterfoil/internal/event"
-	"github.com/counterfoil-iap/counterfoil/internal/yamlfile"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/text/yamlfile"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
@@ -167,7 +167,7 @@ func (c *checker) webhook(at string, w *Webhook) {
 		c.secret(yamlfile.Item(at+".secrets", i), &w.Secrets[i])
 	}
 	var types []string
-	for _, t := range event.Types() {
+	for _, t := range purchase.EventTypes() {
 		types = append(types, string(t))
 	}
 	for i := range w.Events {

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"path/filepath"
 
-	"github.com/counterfoil-iap/counterfoil/internal/textenc"
-	"github.com/counterfoil-iap/counterfoil/internal/yamlfile"
+	"github.com/counterfoil-iap/counterfoil/internal/text/textenc"
+	"github.com/counterfoil-iap/counterfoil/internal/text/yamlfile"
 )
 
 // FileName is the usual name of the config.

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/counterfoil-iap/counterfoil/internal/yamlfile"
+	"github.com/counterfoil-iap/counterfoil/internal/text/yamlfile"
 )
 
 // checker checks a decoded config and puts its values in their normal form.

@@ -4,10 +4,10 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/counterfoil-iap/counterfoil/internal/event"
-	"github.com/counterfoil-iap/counterfoil/internal/isotime"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/store"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
+	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
@@ -20,7 +20,7 @@ func (e *edit) announce(periods []status.Period, credited map[string]map[string]
 	if len(e.head.Owners) == 0 || len(periods) == 0 {
 		return nil, nil
 	}
-	e.head.Told.Since = cmp.Or(e.head.Told.Since, e.now)
+	e.head.Announced.Since = cmp.Or(e.head.Announced.Since, e.now)
 	var stayed, joined, left []string
 	for _, owner := range e.head.Owners {
 		if ownerIndex(e.before.Owners, owner.User) >= 0 {
@@ -43,7 +43,7 @@ func (e *edit) announce(periods []status.Period, credited map[string]map[string]
 	if len(left) > 0 && len(joined)+len(stayed) > 0 && !e.presumedWrong {
 		to := slices.Concat(joined, stayed)[0]
 		for _, from := range left {
-			ev := e.describe(event.Transferred, last, e.now)
+			ev := e.describe(purchase.Transferred, last, e.now)
 			ev.PreviousUserID, ev.Price, ev.Currency = from, nil, ""
 			e.emit(to, ev, e.cause.quiet)
 		}
@@ -73,14 +73,14 @@ func (e *edit) announce(periods []status.Period, credited map[string]map[string]
 }
 
 // changes lists what the edit changed. For a first owner, a lapse that is already past counts as told.
-func (e *edit) changes(periods []status.Period, firstOwner bool) ([]event.Event, error) {
-	var changes []event.Event
+func (e *edit) changes(periods []status.Period, firstOwner bool) ([]purchase.Event, error) {
+	var changes []purchase.Event
 	if !firstOwner {
 		changes = e.periodChanges(periods)
 	}
 	record, begun := e.evaluate()
 	if begun && record.Stacks() {
-		if !e.swept || record.State != status.StateExpired || e.head.Told.Expiry != 0 {
+		if !e.checked || record.State != status.StateExpired || e.head.Announced.Expiry != 0 {
 			return changes, nil
 		}
 		var err error
@@ -91,7 +91,7 @@ func (e *edit) changes(periods []status.Period, firstOwner bool) ([]event.Event,
 	if !begun {
 		return changes, nil
 	}
-	changes = append(changes, e.lapse(&record, e.swept || firstOwner)...)
+	changes = append(changes, e.lapse(&record, e.checked || firstOwner)...)
 	if record.Transaction.Kind == status.AutoRenewable {
 		changes = append(changes, e.preferenceChange(&record, changes)...)
 	}
@@ -99,15 +99,15 @@ func (e *edit) changes(periods []status.Period, firstOwner bool) ([]event.Event,
 }
 
 // introduction is what a new owner hears: the latest period of a subscription, or each item.
-func (e *edit) introduction(periods []status.Period) []event.Event {
+func (e *edit) introduction(periods []status.Period) []purchase.Event {
 	count := maxEventsPerChange / 4
 	if periods[0].Transaction.Kind == status.AutoRenewable {
 		count = 1
 	}
-	var events []event.Event
+	var events []purchase.Event
 	for i := max(0, len(periods)-count); i < len(periods); i++ {
 		p := &periods[i]
-		events = append(events, e.describe(event.Purchased, p, p.From))
+		events = append(events, e.describe(purchase.Purchased, p, p.From))
 		if p.RevokedAt != 0 {
 			events = append(events, e.revocation(p))
 		}
@@ -116,18 +116,18 @@ func (e *edit) introduction(periods []status.Period) []event.Event {
 }
 
 // lateCredits tells of each change to a balance that no other event accounts for.
-func (e *edit) lateCredits(periods []status.Period, credited map[string]map[string]int64, others []event.Event) []event.Event {
-	var events []event.Event
+func (e *edit) lateCredits(periods []status.Period, credited map[string]map[string]int64, others []purchase.Event) []purchase.Event {
+	var events []purchase.Event
 	for i := range periods {
 		id := periods[i].Transaction.ID()
-		if credited[id] != nil && !slices.ContainsFunc(others, func(ev event.Event) bool { return ev.TransactionID == id }) {
-			events = append(events, e.describe(event.Credited, &periods[i], e.now))
+		if credited[id] != nil && !slices.ContainsFunc(others, func(ev purchase.Event) bool { return ev.TransactionID == id }) {
+			events = append(events, e.describe(purchase.Credited, &periods[i], e.now))
 		}
 	}
 	return events
 }
 
-func withCredits(events []event.Event, credited map[string]map[string]int64) []event.Event {
+func withCredits(events []purchase.Event, credited map[string]map[string]int64) []purchase.Event {
 	for i := range events {
 		events[i].Credits = credited[events[i].TransactionID]
 	}
@@ -136,10 +136,10 @@ func withCredits(events []event.Event, credited map[string]map[string]int64) []e
 
 // emit adds an event to a user's timeline, and to the outbox if anyone listens. One that names
 // another user is copied to their timeline under the same id, and is sent once.
-func (u *unit) emit(user string, ev event.Event, quiet bool) {
-	ev.ID, ev.UserID, ev.RecordedAt = event.NewID(u.now.Time()), user, isotime.Time(u.now)
+func (u *unit) emit(user string, ev purchase.Event, quiet bool) {
+	ev.ID, ev.UserID, ev.RecordedAt = purchase.NewEventID(u.now.Time()), user, isotime.Time(u.now)
 	ev.OccurredAt = cmp.Or(ev.OccurredAt, ev.RecordedAt)
-	item := store.Item{Key: u.customer(user).Event(ev.ID), Data: schema.Encode(ev)}
+	item := storage.Item{Key: u.customer(user).Event(ev.ID), Data: schema.Encode(ev)}
 	if !quiet && (len(u.project.Webhooks) > 0 || u.project.EventBus != "") {
 		item.Queue, item.DueAt = schema.OutboxQueue(schema.ShardOf(item.Key)), u.now.Time()
 	}

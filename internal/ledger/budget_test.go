@@ -10,11 +10,11 @@ import (
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/store"
-	"github.com/counterfoil-iap/counterfoil/internal/store/storetest"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/dynamotest"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
+	"github.com/counterfoil-iap/counterfoil/internal/testenv/tabletest"
 	"github.com/counterfoil-iap/counterfoil/shared/receipt"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
@@ -27,7 +27,7 @@ func metered(t *testing.T, deliver *bool) (*rig.Rig, *dynamotest.Proxy) {
 	proxy := dynamotest.New(t).Proxy(t)
 	var r *rig.Rig
 	r = rig.New(t, rig.Options{
-		Store: proxy.Store,
+		Table: proxy.Store,
 		Project: func(p *config.Project) {
 			p.Webhooks = []config.Webhook{{ID: "backend"}}
 			p.Products[longProduct] = status.Product{Entitlements: []string{"pro"}}
@@ -134,12 +134,12 @@ func TestTheSameProofAgainWritesNothing(t *testing.T) {
 }
 
 func TestRefreshingAReceiptReadsTheOwnersPassesOnce(t *testing.T) {
-	counting := storetest.NewCounting(rig.Bolt(t))
-	r := rig.New(t, rig.Options{Store: counting})
+	counting := tabletest.NewCounting(rig.Bolt(t))
+	r := rig.New(t, rig.Options{Table: counting})
 	for range 20 {
 		id := r.PurchaseID(r.Buy("ann", rig.Pass))
 		r.Apple.Advance(30 * day)
-		testenv.Check(t, r.Intake.Ledger.MarkChecked(t.Context(), r.Project, id, r.Apple.Now()))
+		testenv.Check(t, r.Ledger.MarkChecked(t.Context(), r.Project, id, r.Apple.Now()))
 	}
 	counting.Take()
 	r.Claim("ann", r.Receipt("ann"))
@@ -149,8 +149,8 @@ func TestRefreshingAReceiptReadsTheOwnersPassesOnce(t *testing.T) {
 }
 
 func TestAReceiptWith5000PurchasesIsStoredWhole(t *testing.T) {
-	rig.OnBothStores(t, func(t *testing.T, s store.Store) {
-		r := rig.New(t, rig.Options{Store: s})
+	rig.OnBothTables(t, func(t *testing.T, s storage.Table) {
+		r := rig.New(t, rig.Options{Table: s})
 		const renewals, items = 4700, 300
 		big := receipt.Receipt{Type: receipt.Production, BundleID: rig.BundleID, CreationDate: rig.Start}
 		for i := range renewals + items {
@@ -177,11 +177,11 @@ func TestAReceiptWith5000PurchasesIsStoredWhole(t *testing.T) {
 		wantCoins(t, r, "ann", 100*items)
 		wantEvents(t, r, "ann", strings.TrimSpace(strings.Repeat("purchased ", items+1)))
 
-		heads, err := r.Intake.Ledger.Find(t.Context(), r.Project, big.Purchases[2500].TransactionID)
+		heads, err := r.Ledger.Find(t.Context(), r.Project, big.Purchases[2500].TransactionID)
 		testenv.Check(t, err)
-		history, err := r.Intake.Ledger.History(t.Context(), heads[0].ID(r.Project.ID))
+		history, err := r.Ledger.History(t.Context(), heads[0].ID(r.Project.ID))
 		testenv.Check(t, err)
-		raw, err := r.Intake.Ledger.Receipt(t.Context(), r.Project, heads[0])
+		raw, err := r.Ledger.Receipt(t.Context(), r.Project, heads[0])
 		testenv.Check(t, err)
 		if len(history.Purchase.Transactions) != renewals || len(heads[0].Summary.Transactions) != 2 || !bytes.Equal(raw, der) {
 			t.Fatalf("%d periods, %d in the summary, %d bytes of receipt", len(history.Purchase.Transactions), len(heads[0].Summary.Transactions), len(raw))

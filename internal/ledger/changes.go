@@ -5,23 +5,23 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/counterfoil-iap/counterfoil/internal/event"
-	"github.com/counterfoil-iap/counterfoil/internal/isotime"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
 // This file finds the real changes in an edit by comparing facts, never by a notification's type.
 
 // periodChanges lists what happened to the periods themselves.
-func (e *edit) periodChanges(periods []status.Period) []event.Event {
-	earlier := status.Periods(e.knew, e.project.Products)
+func (e *edit) periodChanges(periods []status.Period) []purchase.Event {
+	earlier := status.Periods(e.oldFacts, e.project.Products)
 	was := make(map[string]*status.Period, len(earlier))
 	for i := range earlier {
 		for _, id := range earlier[i].Transaction.IDs {
 			was[id] = &earlier[i]
 		}
 	}
-	var events []event.Event
+	var events []purchase.Event
 	for i := range periods {
 		p, t := &periods[i], &periods[i].Transaction
 		var old *status.Period
@@ -29,7 +29,7 @@ func (e *edit) periodChanges(periods []status.Period) []event.Event {
 			old = cmp.Or(old, was[id])
 		}
 		// What began before the purchase had an owner is history, unless it is the latest and was still running.
-		since := e.before.Told.Since
+		since := e.before.Announced.Since
 		news := old != nil || p.From > since || i == len(periods)-1 && (p.Until == 0 || p.Until > since)
 		if old == nil && news {
 			events = append(events, e.newPeriod(periods[:i], p))
@@ -41,41 +41,41 @@ func (e *edit) periodChanges(periods []status.Period) []event.Event {
 			}
 		case old == nil:
 		case old.RevokedAt != 0 && t.Stamps.Cleared > t.Stamps.Revoked && t.UpgradeSaid == 0:
-			events = append(events, e.describe(event.RefundReversed, p, t.Stamps.Cleared))
+			events = append(events, e.describe(purchase.RefundReversed, p, t.Stamps.Cleared))
 		case old.Transaction.Expires != 0 && t.Expires > old.Transaction.Expires+rounding:
-			events = append(events, e.describe(event.Extended, p, t.Said))
+			events = append(events, e.describe(purchase.Extended, p, t.Said))
 		}
 	}
 	return events
 }
 
-func (e *edit) newPeriod(before []status.Period, p *status.Period) event.Event {
-	ev := e.describe(event.Purchased, p, p.From)
+func (e *edit) newPeriod(before []status.Period, p *status.Period) purchase.Event {
+	ev := e.describe(purchase.Purchased, p, p.From)
 	if p.Transaction.Kind != status.AutoRenewable || len(before) == 0 {
 		return ev
 	}
 	switch previous := before[len(before)-1].Transaction.ProductID; {
 	case previous != p.Transaction.ProductID:
-		ev.Type, ev.PreviousProductID = event.ProductChanged, previous
+		ev.Type, ev.PreviousProductID = purchase.ProductChanged, previous
 	case !p.Transaction.ByCustomer:
-		ev.Type = event.Renewed
+		ev.Type = purchase.Renewed
 	}
 	return ev
 }
 
-func (e *edit) revocation(p *status.Period) event.Event {
+func (e *edit) revocation(p *status.Period) purchase.Event {
 	t := &p.Transaction
-	ev := e.describe(event.Refunded, p, p.RevokedAt)
+	ev := e.describe(purchase.Refunded, p, p.RevokedAt)
 	ev.Reason = t.RevocationReason
 	if strings.HasSuffix(t.RevocationType, "_revoke") || t.Ownership == status.FamilyShared || t.Ownership == status.Assigned {
-		ev.Type = event.Revoked
+		ev.Type = purchase.Revoked
 	}
 	return ev
 }
 
 // lapse returns the billing issue or expiry that the timeline has not yet told of, if there is one.
-func (e *edit) lapse(r *status.Record, trustSilence bool) []event.Event {
-	told, billing, graceEnd := &e.head.Told, e.known.Renewal.Billing, e.known.Renewal.Grace.End
+func (e *edit) lapse(r *status.Record, trustSilence bool) []purchase.Event {
+	told, billing, graceEnd := &e.head.Announced, e.newFacts.Renewal.Billing, e.newFacts.Renewal.Grace.End
 	untold := func(mark *status.Instant) bool {
 		if near(*mark, r.Until) {
 			return false
@@ -85,15 +85,15 @@ func (e *edit) lapse(r *status.Record, trustSilence bool) []event.Event {
 	}
 	troubled := r.State == status.StateGracePeriod || r.State == status.StateBillingRetry
 	// A period that has merely run out may have a renewal on its way, so Apple or a check must confirm it.
-	confirmed := trustSilence || billing.Said >= r.Until && billing != e.knew.Renewal.Billing
+	confirmed := trustSilence || billing.Said >= r.Until && billing != e.oldFacts.Renewal.Billing
 	graceOver := r.State == status.StateBillingRetry && graceEnd > r.Until
 
-	var ev event.Event
+	var ev purchase.Event
 	switch {
 	case r.Until == 0 || r.UpgradedAt != 0:
 		return nil
 	case troubled && untold(&told.BillingIssue):
-		ev = e.describe(event.BillingIssue, &r.Period, r.Until)
+		ev = e.describe(purchase.BillingIssue, &r.Period, r.Until)
 		if graceEnd > r.Until {
 			ev.GracePeriodEnd = isotime.Time(graceEnd)
 		}
@@ -102,23 +102,23 @@ func (e *edit) lapse(r *status.Record, trustSilence bool) []event.Event {
 		if ended <= told.Since {
 			return nil
 		}
-		ev = e.describe(event.Expired, &r.Period, ended)
+		ev = e.describe(purchase.Expired, &r.Period, ended)
 		ev.Reason = billing.ExpirationIntent
 	default:
 		return nil
 	}
-	return []event.Event{ev}
+	return []purchase.Event{ev}
 }
 
 // preferenceChange tells of auto-renew being switched, or of a plan chosen for the next renewal.
 // Others are the other events of this change, any of which may explain it.
-func (e *edit) preferenceChange(r *status.Record, others []event.Event) []event.Event {
-	unchanged := status.Purchase{Transactions: e.known.Transactions, Renewal: e.knew.Renewal}
+func (e *edit) preferenceChange(r *status.Record, others []purchase.Event) []purchase.Event {
+	unchanged := status.Purchase{Transactions: e.newFacts.Transactions, Renewal: e.oldFacts.Renewal}
 	was, is := unchanged.Outlook(e.now.Time()), r.Renewal
 	latest := r.Periods[len(r.Periods)-1].Transaction.ProductID
 	switched := is.Intent.Said != 0 && is.Intent.AutoRenew != (was.Intent.AutoRenew || was.Intent.Said == 0)
 	replanned := is.Next.Said != 0 && is.Next.ProductID != cmp.Or(was.Next.ProductID, latest)
-	if slices.ContainsFunc(others, func(ev event.Event) bool { return ev.Type != event.Extended }) {
+	if slices.ContainsFunc(others, func(ev purchase.Event) bool { return ev.Type != purchase.Extended }) {
 		// Buying turns auto-renew on, and a refund or an expiry turns it off.
 		switched = switched && !is.Intent.AutoRenew && r.State == status.StateActive
 		replanned = replanned && is.Next.ProductID != latest
@@ -126,17 +126,17 @@ func (e *edit) preferenceChange(r *status.Record, others []event.Event) []event.
 	if !switched && !replanned || r.State == status.StateRevoked || r.State == status.StateExpired && !is.Intent.AutoRenew {
 		return nil
 	}
-	ev := e.describe(event.AutoRenewChanged, &r.Period, max(is.Intent.Said, is.Next.Said))
+	ev := e.describe(purchase.AutoRenewChanged, &r.Period, max(is.Intent.Said, is.Next.Said))
 	ev.AutoRenewEnabled, ev.Price, ev.Currency = new(r.AutoRenew), nil, ""
 	if r.AutoRenew {
 		ev.RenewsInto = is.Next.ProductID
 	}
-	return []event.Event{ev}
+	return []purchase.Event{ev}
 }
 
-func (e *edit) describe(kind event.Type, p *status.Period, at status.Instant) event.Event {
+func (e *edit) describe(kind purchase.EventType, p *status.Period, at status.Instant) purchase.Event {
 	t := &p.Transaction
-	ev := event.Event{
+	ev := purchase.Event{
 		Type: kind, OccurredAt: isotime.Time(at),
 		Source: e.cause.source, NotificationType: e.cause.notification, Reason: e.cause.reason,
 		Environment: e.id.Realm.Environment, Trust: e.id.Realm.Trust.Label(),

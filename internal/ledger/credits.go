@@ -3,7 +3,8 @@ package ledger
 import (
 	"slices"
 
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
@@ -66,7 +67,7 @@ func (e *edit) creditFor(t *status.Transaction, owned bool) *schema.Credit {
 }
 
 // adjust adds amounts to a user's balance, and returns the result.
-func (u *unit) adjust(user string, realm schema.Realm, amounts map[string]int64) (schema.Balance, error) {
+func (u *unit) adjust(user string, realm purchase.Realm, amounts map[string]int64) (schema.Balance, error) {
 	key := u.customer(user).Balance(realm)
 	balance, found, err := read[schema.Balance](u, key)
 	if err != nil {

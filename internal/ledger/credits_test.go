@@ -9,7 +9,8 @@ import (
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
-	"github.com/counterfoil-iap/counterfoil/internal/store"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
@@ -28,14 +29,14 @@ func wantCoins(t *testing.T, r *rig.Rig, user string, want int64) {
 }
 
 func spend(r *rig.Rig, user, key string, coins int64) (bool, error) {
-	_, repeat, err := r.Intake.Ledger.Spend(r.T.Context(), r.Project, user, ledger.Spending{
+	_, repeat, err := r.Ledger.Spend(r.T.Context(), r.Project, user, ledger.Spending{
 		IdempotencyKey: key, Environment: "Production", Amounts: map[string]int64{"coins": coins},
 	})
 	return repeat, err
 }
 
-func refusedAs(err error, kind ledger.RefusalKind) bool {
-	refusal, ok := errors.AsType[*ledger.Refusal](err)
+func refusedAs(err error, kind purchase.RefusalKind) bool {
+	refusal, ok := errors.AsType[*purchase.Refusal](err)
 	return ok && refusal.Kind == kind
 }
 
@@ -61,8 +62,8 @@ func TestARefundTakesBackEvenWhatWasSpent(t *testing.T) {
 }
 
 func TestConcurrentSpends(t *testing.T) {
-	rig.OnBothStores(t, func(t *testing.T, s store.Store) {
-		r := rig.New(t, rig.Options{Store: s})
+	rig.OnBothTables(t, func(t *testing.T, s storage.Table) {
+		r := rig.New(t, rig.Options{Table: s})
 		r.Buy("ann", rig.Coins)
 		var spent atomic.Int64
 		var wg sync.WaitGroup
@@ -71,7 +72,7 @@ func TestConcurrentSpends(t *testing.T) {
 				switch repeat, err := spend(r, "ann", fmt.Sprint(i/2), 10); {
 				case err == nil && !repeat:
 					spent.Add(10)
-				case err != nil && !refusedAs(err, ledger.InsufficientBalance):
+				case err != nil && !refusedAs(err, purchase.InsufficientBalance):
 					t.Error(err)
 				}
 			})
@@ -89,7 +90,7 @@ func TestAKeyIsForOneSpend(t *testing.T) {
 	r.Buy("ann", rig.Coins)
 	_, err := spend(r, "ann", "k", 10)
 	testenv.Check(t, err)
-	if _, err := spend(r, "ann", "k", 20); !refusedAs(err, ledger.KeyReused) {
+	if _, err := spend(r, "ann", "k", 20); !refusedAs(err, purchase.KeyReused) {
 		t.Fatal(err)
 	}
 	wantCoins(t, r, "ann", 90)
@@ -106,7 +107,7 @@ func TestCatalogueChangesReachConsumablesAlreadyBought(t *testing.T) {
 	wantAccess(t, r, "ann", "supporter")
 
 	r.Project.Products[rig.Coins] = status.Product{Entitlements: []string{"supporter"}, Credits: map[string]int64{"coins": 5}}
-	testenv.Check(t, r.Intake.Ledger.MarkChecked(t.Context(), r.Project, r.PurchaseID(second), r.Apple.Now()))
+	testenv.Check(t, r.Ledger.MarkChecked(t.Context(), r.Project, r.PurchaseID(second), r.Apple.Now()))
 	wantCoins(t, r, "ann", 5)
 	if records := r.Get("ann").Subscriptions; len(records) != 2 {
 		t.Fatalf("want each purchase once, got %+v", records)

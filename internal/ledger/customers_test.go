@@ -5,18 +5,18 @@ import (
 	"testing"
 	"time"
 
-	"github.com/counterfoil-iap/counterfoil/internal/customer"
-	"github.com/counterfoil-iap/counterfoil/internal/store"
-	"github.com/counterfoil-iap/counterfoil/internal/store/storetest"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
+	"github.com/counterfoil-iap/counterfoil/internal/testenv/tabletest"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
 )
 
 // itemsWith counts the stored items whose key or value has a text in it.
-func itemsWith(t *testing.T, s store.Store, text string) (count int) {
+func itemsWith(t *testing.T, s storage.Table, text string) (count int) {
 	t.Helper()
-	testenv.Check(t, s.(store.Scanner).Scan(t.Context(), func(item store.Item) error {
+	testenv.Check(t, s.(storage.Scanner).Scan(t.Context(), func(item storage.Item) error {
 		if strings.Contains(strings.ToLower(item.Partition+item.Sort+string(item.Data)), strings.ToLower(text)) {
 			count++
 		}
@@ -27,9 +27,9 @@ func itemsWith(t *testing.T, s store.Store, text string) (count int) {
 
 func TestMergeSurvivesFailuresPartWay(t *testing.T) {
 	for seed := range uint64(8) {
-		flaky := storetest.NewFlaky(rig.Bolt(t), seed, storetest.Faults{})
-		r := rig.New(t, rig.Options{Store: flaky})
-		l, ctx := r.Intake.Ledger, t.Context()
+		flaky := tabletest.NewFlaky(rig.Bolt(t), seed, tabletest.Faults{})
+		r := rig.New(t, rig.Options{Table: flaky})
+		l, ctx := r.Ledger, t.Context()
 		r.Buy("anon", rig.Yearly)
 		var coins simulator.Transaction
 		for range 70 {
@@ -42,9 +42,9 @@ func TestMergeSurvivesFailuresPartWay(t *testing.T) {
 		testenv.Check(t, l.Grant(ctx, r.Project, "ann", "beta", r.Apple.Now().Add(day), ""))
 
 		for done := false; !done; {
-			flaky.SetFaults(storetest.Faults{Conflict: 0.2, BeforeCommit: 0.15, AfterCommit: 0.15})
+			flaky.SetFaults(tabletest.Faults{Conflict: 0.2, BeforeCommit: 0.15, AfterCommit: 0.15})
 			done = l.MergeCustomers(ctx, r.Project, "anon", "ann") == nil
-			flaky.SetFaults(storetest.Faults{})
+			flaky.SetFaults(tabletest.Faults{})
 			if have := r.Get("ann").Balances[0].Amount; have != 100 && have != 150 {
 				t.Fatalf("seed %d: part way, ann has %d", seed, have)
 			}
@@ -62,9 +62,9 @@ func TestMergeSurvivesFailuresPartWay(t *testing.T) {
 }
 
 func TestDeleteRemovesWhoTheyWereAndNotWhatAppleSaid(t *testing.T) {
-	rig.OnBothStores(t, func(t *testing.T, s store.Store) {
-		r := rig.New(t, rig.Options{Store: s})
-		l, ctx, user := r.Intake.Ledger, t.Context(), strings.ToUpper(token)
+	rig.OnBothTables(t, func(t *testing.T, s storage.Table) {
+		r := rig.New(t, rig.Options{Table: s})
+		l, ctx, user := r.Ledger, t.Context(), strings.ToUpper(token)
 		account := r.Apple.Account(user)
 		testenv.Check(t, l.LinkToken(ctx, r.Project, user, otherToken))
 		r.Buy(user, rig.Monthly, simulator.AppAccountToken(token))
@@ -95,16 +95,16 @@ func TestDeleteRemovesWhoTheyWereAndNotWhatAppleSaid(t *testing.T) {
 }
 
 func TestResetRemovesOnlySandboxData(t *testing.T) {
-	rig.OnBothStores(t, func(t *testing.T, s store.Store) {
-		production := rig.New(t, rig.Options{Store: s})
+	rig.OnBothTables(t, func(t *testing.T, s storage.Table) {
+		production := rig.New(t, rig.Options{Table: s})
 		production.Buy("ann", rig.Lifetime)
-		r := rig.New(t, rig.Options{Store: s, Simulator: func(c *simulator.Config) { c.Environment = simulator.Sandbox }})
+		r := rig.New(t, rig.Options{Table: s, Simulator: func(c *simulator.Config) { c.Environment = simulator.Sandbox }})
 		coins := r.Buy("ann", rig.Coins)
 		r.Buy("ann", rig.Monthly)
 		r.Apple.Advance(100 * day)
 		r.Claim("ann", r.Receipt("ann"))
 
-		testenv.Check(t, r.Intake.Ledger.ResetSandbox(t.Context(), r.Project, "ann"))
+		testenv.Check(t, r.Ledger.ResetSandbox(t.Context(), r.Project, "ann"))
 		wantAccess(t, r, "ann", "themes")
 		wantEvents(t, r, "ann", "purchased sandbox_reset")
 		if n := itemsWith(t, s, "Sandbox"); n != 1 {
@@ -141,7 +141,7 @@ func TestThePastIsEvaluatedAsItWas(t *testing.T) {
 	r.Buy("ann", rig.Premium)
 	wait(70)
 
-	history, err := r.Intake.Ledger.History(t.Context(), r.PurchaseID(bought))
+	history, err := r.Ledger.History(t.Context(), r.PurchaseID(bought))
 	testenv.Check(t, err)
 	states := map[string]bool{}
 	for _, s := range samples {
@@ -165,7 +165,7 @@ func TestEveryTransactionIDLeadsToItsPurchase(t *testing.T) {
 	account.Restore()
 	r.Claim("ann", r.Receipt("ann"))
 	for _, sold := range account.Transactions() {
-		heads, err := r.Intake.Ledger.Find(t.Context(), r.Project, sold.ID)
+		heads, err := r.Ledger.Find(t.Context(), r.Project, sold.ID)
 		if err != nil || len(heads) != 1 || heads[0].ID(r.Project.ID) != r.PurchaseID(bought) {
 			t.Fatalf("%s leads to %v, %v", sold.ID, heads, err)
 		}

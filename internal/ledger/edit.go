@@ -6,9 +6,9 @@ import (
 	"slices"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/customer"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/store"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
@@ -21,8 +21,8 @@ type edit struct {
 	cause   cause
 
 	before, head schema.Head
-	// knew and known are the summary with the older periods that the change touches, before and after it.
-	knew, known status.Purchase
+	// oldFacts and known are the summary with the older periods that the change touches, before and after it.
+	oldFacts, newFacts status.Purchase
 	// older are the periods to keep outside the summary.
 	older []status.Transaction
 	// recalledAll says that knew has every stored period.
@@ -32,8 +32,8 @@ type edit struct {
 	presumedWrong bool
 	// noTransfer lets a claim add an owner, but not replace one.
 	noTransfer bool
-	// swept says that this is a check, after which a period that has ended may be called expired.
-	swept bool
+	// checked says that this is a check, after which a period that has ended may be called expired.
+	checked bool
 	// silent leaves the timelines to the caller, and keepBalance the credits that are already held.
 	silent, keepBalance bool
 }
@@ -53,7 +53,7 @@ const (
 
 func (u *unit) open(id schema.PurchaseID) (*edit, error) {
 	before, existed, err := read[schema.Head](u, id.Head())
-	e := &edit{unit: u, id: id, existed: existed, before: before, head: before, knew: before.Summary, known: before.Summary}
+	e := &edit{unit: u, id: id, existed: existed, before: before, head: before, oldFacts: before.Summary, newFacts: before.Summary}
 	e.head.Realm = id.Realm
 	e.head.Owners = slices.Clone(before.Owners)
 	e.head.Credits = slices.Clone(before.Credits)
@@ -79,16 +79,16 @@ func (l *Ledger) change(ctx context.Context, project *config.Project, id schema.
 }
 
 func (e *edit) factsChanged() bool {
-	return !bytes.Equal(schema.Encode(e.knew), schema.Encode(e.known))
+	return !bytes.Equal(schema.Encode(e.oldFacts), schema.Encode(e.newFacts))
 }
 
 func (e *edit) close() (changed bool, err error) {
-	periods := status.Periods(e.known, e.project.Products)
+	periods := status.Periods(e.newFacts, e.project.Products)
 	credited, err := e.settleCredits(periods)
 	if err != nil {
 		return false, err
 	}
-	e.head.Shelf = shelfFor(periods, e.project.Products)
+	e.head.Consumable = plainConsumable(periods, e.project.Products)
 	eventful, err := e.announce(periods, credited)
 	if err != nil {
 		return false, err
@@ -108,7 +108,7 @@ func (e *edit) close() (changed bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	item := store.Item{Key: e.id.Head(), Data: data}
+	item := storage.Item{Key: e.id.Head(), Data: data}
 	if due != 0 {
 		item.Queue, item.DueAt = schema.VerifyQueue(e.project.ID, schema.ShardOf(item.Key)), due.Time()
 	}
@@ -119,7 +119,7 @@ func (e *edit) close() (changed bool, err error) {
 
 // evaluate says how the purchase stands now, by itself.
 func (e *edit) evaluate() (status.Record, bool) {
-	records := status.Evaluate([]status.Purchase{e.known}, e.project.Products, e.now.Time())
+	records := status.Evaluate([]status.Purchase{e.newFacts}, e.project.Products, e.now.Time())
 	if len(records) == 0 {
 		return status.Record{}, false
 	}
@@ -132,12 +132,12 @@ func (e *edit) current() (status.Record, bool, error) {
 	if !ok || !record.Stacks() || len(e.head.Owners) == 0 {
 		return record, ok, nil
 	}
-	holdings, err := customer.Load(e.ctx, e.store, e.customer(e.head.Owners[0].User))
+	holdings, err := customer.Load(e.ctx, e.table, e.customer(e.head.Owners[0].User))
 	if err != nil {
 		return record, false, err
 	}
 	var purchases []status.Purchase
-	for _, view := range holdings.With(schema.View{Realm: e.id.Realm, Purchase: e.known}).Views {
+	for _, view := range holdings.With(schema.View{Realm: e.id.Realm, Purchase: e.newFacts}).Views {
 		if view.Realm == e.id.Realm {
 			purchases = append(purchases, view.Purchase)
 		}

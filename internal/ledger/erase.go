@@ -7,9 +7,9 @@ import (
 	"strings"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/event"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/store"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
@@ -17,7 +17,7 @@ import (
 // so that replayed proof gains nothing. It works in several commits. After an error, call it again.
 func (l *Ledger) DeleteCustomer(ctx context.Context, project *config.Project, user string) error {
 	c := schema.Customer{Project: project.ID, User: user}
-	items, err := l.Store.Query(ctx, store.Range{Partition: c.Partition(), Prefix: schema.TokenPrefix})
+	items, err := l.Table.Query(ctx, storage.Range{Partition: c.Partition(), Prefix: schema.TokenPrefix})
 	if err != nil {
 		return err
 	}
@@ -29,7 +29,7 @@ func (l *Ledger) DeleteCustomer(ctx context.Context, project *config.Project, us
 
 	err = l.eachOwned(ctx, project, user, func(e *edit, i int) error {
 		e.head.Owners, e.head.Device, e.keepBalance = slices.Delete(e.head.Owners, i, i+1), "", true
-		e.head.Spent = e.isConsumable()
+		e.head.OwnerDeleted = e.isConsumable()
 		return e.forgetTokens(names)
 	})
 	if err != nil {
@@ -38,19 +38,19 @@ func (l *Ledger) DeleteCustomer(ctx context.Context, project *config.Project, us
 	if err := l.forgetInFormerPurchases(ctx, project, c, names); err != nil {
 		return err
 	}
-	return l.everyItem(ctx, project, user, func(u *unit, item store.Item) error {
+	return l.everyItem(ctx, project, user, func(u *unit, item storage.Item) error {
 		switch {
 		case strings.HasPrefix(item.Sort, schema.TokenPrefix):
 			u.delete(schema.LinkKey(project.ID, strings.TrimPrefix(item.Sort, schema.TokenPrefix)))
 		case strings.HasPrefix(item.Sort, schema.EventPrefix):
-			ev, err := schema.Decode[event.Event](item)
+			ev, err := schema.Decode[purchase.Event](item)
 			if err == nil {
 				_, err = u.rename(ev, user, "")
 			}
 			if err != nil {
 				return err
 			}
-		case strings.HasPrefix(item.Sort, schema.ViewPrefix), strings.HasPrefix(item.Sort, schema.ShelfPrefix):
+		case strings.HasPrefix(item.Sort, schema.ViewPrefix), strings.HasPrefix(item.Sort, schema.ConsumablePrefix):
 			// Bought after the deletion began, and so by a customer who exists again.
 			return nil
 		}
@@ -64,8 +64,8 @@ func (l *Ledger) forgetInFormerPurchases(ctx context.Context, project *config.Pr
 	if !slices.ContainsFunc(names, schema.IsUUID) {
 		return nil
 	}
-	return l.eachPage(ctx, store.Range{Partition: c.Partition(), Prefix: schema.EventPrefix}, func(items []store.Item) error {
-		events, err := schema.DecodeAll[event.Event](items)
+	return l.eachPage(ctx, storage.Range{Partition: c.Partition(), Prefix: schema.EventPrefix}, func(items []storage.Item) error {
+		events, err := schema.DecodeAll[purchase.Event](items)
 		if err != nil {
 			return err
 		}
@@ -105,14 +105,14 @@ func (e *edit) forgetTokens(names []string) error {
 	if !e.head.HasHistory {
 		return nil
 	}
-	items, err := e.query(store.Range{Partition: e.id.Partition(), Prefix: schema.PeriodPrefix})
+	items, err := e.query(storage.Range{Partition: e.id.Partition(), Prefix: schema.PeriodPrefix})
 	if err != nil {
 		return err
 	}
 	periods, err := schema.DecodeAll[status.Transaction](items)
 	for i := range periods {
 		if forget(&periods[i]) {
-			e.put(store.Item{Key: items[i].Key, Data: schema.Encode(periods[i])}, aheadHistory)
+			e.put(storage.Item{Key: items[i].Key, Data: schema.Encode(periods[i])}, aheadHistory)
 		}
 	}
 	return err

@@ -5,8 +5,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/counterfoil-iap/counterfoil/internal/event"
-	"github.com/counterfoil-iap/counterfoil/internal/store"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
@@ -14,7 +14,7 @@ import (
 
 const day = 24 * time.Hour
 
-func wantEvents(t *testing.T, r *rig.Rig, user, want string) []event.Event {
+func wantEvents(t *testing.T, r *rig.Rig, user, want string) []purchase.Event {
 	t.Helper()
 	events := r.Events(user)
 	types := make([]string, len(events))
@@ -40,8 +40,8 @@ func latest(a *simulator.Account) string {
 }
 
 func TestEachChangeIsOneEvent(t *testing.T) {
-	rig.OnBothStores(t, func(t *testing.T, s store.Store) {
-		r := rig.New(t, rig.Options{Store: s})
+	rig.OnBothTables(t, func(t *testing.T, s storage.Table) {
+		r := rig.New(t, rig.Options{Table: s})
 		ann := r.Apple.Account("ann")
 		r.Buy("ann", rig.Monthly)
 		r.Apple.Advance(32 * day)
@@ -148,7 +148,7 @@ func TestTimeAloneExpiresOnlyAtACheck(t *testing.T) {
 	first, second := r.Buy("ann", rig.Pass), r.Buy("ann", rig.Pass)
 	check := func() {
 		for _, pass := range []simulator.Transaction{first, second} {
-			testenv.Check(t, r.Intake.Ledger.MarkChecked(t.Context(), r.Project, r.PurchaseID(pass), r.Apple.Now()))
+			testenv.Check(t, r.Ledger.MarkChecked(t.Context(), r.Project, r.PurchaseID(pass), r.Apple.Now()))
 		}
 	}
 	r.Apple.Advance(100 * day)

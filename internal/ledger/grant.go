@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/event"
-	"github.com/counterfoil-iap/counterfoil/internal/isotime"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
+	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
@@ -25,7 +25,7 @@ func (l *Ledger) Grant(ctx context.Context, project *config.Project, user, entit
 			u.retireGrant(user, old)
 		}
 		write(u, key, schema.Grant{Entitlement: entitlement, From: u.now, Until: status.At(until)})
-		return u.note(user, event.Event{Type: event.Granted, Entitlement: entitlement, ExpiresDate: isotime.Of(until), Reason: reason})
+		return u.note(user, purchase.Event{Type: purchase.Granted, Entitlement: entitlement, ExpiresDate: isotime.Of(until), Reason: reason})
 	})
 }
 
@@ -39,7 +39,7 @@ func (l *Ledger) Withdraw(ctx context.Context, project *config.Project, user, en
 		}
 		u.retireGrant(user, old)
 		u.delete(key)
-		return u.note(user, event.Event{Type: event.GrantWithdrawn, Entitlement: entitlement, Reason: reason})
+		return u.note(user, purchase.Event{Type: purchase.GrantWithdrawn, Entitlement: entitlement, Reason: reason})
 	})
 }
 
@@ -67,7 +67,7 @@ func (l *Ledger) SetConsent(ctx context.Context, project *config.Project, user s
 		if consents {
 			reason = "given"
 		}
-		return u.note(user, event.Event{Type: event.ConsentChanged, Reason: reason})
+		return u.note(user, purchase.Event{Type: purchase.ConsentChanged, Reason: reason})
 	})
 }
 
@@ -76,8 +76,8 @@ func (l *Ledger) NoteAppleRequest(ctx context.Context, project *config.Project, 
 	return l.change(ctx, project, id, func(e *edit) error {
 		e.cause.source = sourceAdmin
 		for _, owner := range e.head.Owners {
-			e.emit(owner.User, event.Event{
-				Type: event.AppleRequested, Source: sourceAdmin, Reason: what, OriginalTransactionID: id.OriginalID,
+			e.emit(owner.User, purchase.Event{
+				Type: purchase.AppleRequested, Source: sourceAdmin, Reason: what, OriginalTransactionID: id.OriginalID,
 				Environment: id.Realm.Environment, Trust: id.Realm.Trust.Label(),
 			}, false)
 		}
@@ -87,7 +87,7 @@ func (l *Ledger) NoteAppleRequest(ctx context.Context, project *config.Project, 
 }
 
 // note records a change made with the secret key, which also shows that the user is a real one.
-func (u *unit) note(user string, ev event.Event) error {
+func (u *unit) note(user string, ev purchase.Event) error {
 	ev.Source = sourceAdmin
 	u.emit(user, ev, false)
 	return u.noteUser(schema.Owner{User: user})

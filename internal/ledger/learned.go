@@ -9,11 +9,11 @@ import (
 
 // learned reports a change of substance, as against the same facts with a later stamp or finer detail.
 func (e *edit) learned() bool {
-	was, is := status.Periods(e.knew, e.project.Products), status.Periods(e.known, e.project.Products)
+	was, is := status.Periods(e.oldFacts, e.project.Products), status.Periods(e.newFacts, e.project.Products)
 	if !slices.EqualFunc(was, is, samePeriod) {
 		return true
 	}
-	return len(is) > 0 && outlookOf(e.knew.Renewal, &is[len(is)-1]) != outlookOf(e.known.Renewal, &is[len(is)-1])
+	return len(is) > 0 && outlookOf(e.oldFacts.Renewal, &is[len(is)-1]) != outlookOf(e.newFacts.Renewal, &is[len(is)-1])
 }
 
 func samePeriod(a, b status.Period) bool {

@@ -1,5 +1,5 @@
 // Package ledger is the write path. Every change to a purchase or a customer is worked out here,
-// above the store's adapters, and commits together with its owners' views and its events.
+// above the table's adapters, and commits together with its owners' views and its events.
 package ledger
 
 import (
@@ -10,13 +10,14 @@ import (
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/store"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
 )
 
 // Ledger changes stored data. It is safe for concurrent use, in one process or many.
 type Ledger struct {
-	Store store.Store
-	Now   func() time.Time
+	Table  storage.Table
+	Stores Stores
+	Now    func() time.Time
 	// CatalogueGap, when set, hears of each changed purchase whose product is missing from the
 	// catalogue, or needs a duration there.
 	CatalogueGap func(ctx context.Context, project *config.Project, productID, problem string)
@@ -24,25 +25,6 @@ type Ledger struct {
 
 // ErrNotFound means that no such purchase is stored.
 var ErrNotFound = errors.New("no such purchase")
-
-// Refusal is a change that the rules do not allow. Nothing was wrong with the store.
-type Refusal struct {
-	Kind   RefusalKind
-	Reason string
-}
-
-func (r *Refusal) Error() string { return r.Reason }
-
-// RefusalKind classifies a [Refusal].
-type RefusalKind int
-
-// The kinds of refusal.
-const (
-	OwnedByAnother RefusalKind = iota + 1
-	InsufficientBalance
-	KeyReused
-	PastLimit
-)
 
 const (
 	maxAttempts = 100
@@ -54,12 +36,12 @@ const (
 func (l *Ledger) transact(ctx context.Context, project *config.Project, plan func(*unit) error) error {
 	for attempt := 0; ; attempt++ {
 		started := time.Now()
-		u := newUnit(ctx, l.Store, project, l.Now(), attempt == 0)
+		u := l.newUnit(ctx, project, attempt == 0)
 		if err := plan(u); err != nil {
 			return err
 		}
 		err := u.commit()
-		if !errors.Is(err, store.ErrConflict) {
+		if !errors.Is(err, storage.ErrConflict) {
 			if err == nil {
 				l.committed(u)
 			}
@@ -97,7 +79,7 @@ func inBatches[T any](ctx context.Context, l *Ledger, project *config.Project, a
 		batch := all[:min(size, len(all))]
 		err := l.transact(ctx, project, func(u *unit) error { return plan(u, batch) })
 		switch {
-		case errors.Is(err, store.ErrTooLarge) && len(batch) > 1:
+		case errors.Is(err, storage.ErrTooLarge) && len(batch) > 1:
 			size = (len(batch) + 1) / 2
 		case err != nil:
 			return err

@@ -7,18 +7,18 @@ import (
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/store"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
 // Heads reads purchases, in order. One that is not stored is nil.
 func (l *Ledger) Heads(ctx context.Context, ids ...schema.PurchaseID) ([]*schema.Head, error) {
-	keys := make([]store.Key, len(ids))
+	keys := make([]storage.Key, len(ids))
 	for i, id := range ids {
 		keys[i] = id.Head()
 	}
-	items, err := l.Store.Get(ctx, keys...)
+	items, err := l.Table.Get(ctx, keys...)
 	if err != nil {
 		return nil, err
 	}
@@ -31,12 +31,12 @@ func (l *Ledger) Find(ctx context.Context, project *config.Project, transactionI
 	if transactionID == "" || len(transactionID) > schema.MaxIDBytes {
 		return nil, nil
 	}
-	realms := schema.Realms(project)
-	keys := make([]store.Key, len(realms))
+	realms := project.Realms()
+	keys := make([]storage.Key, len(realms))
 	for i, realm := range realms {
 		keys[i] = schema.PointerKey(project.ID, realm, transactionID)
 	}
-	items, err := l.Store.Get(ctx, keys...)
+	items, err := l.Table.Get(ctx, keys...)
 	if err != nil {
 		return nil, err
 	}
@@ -66,7 +66,7 @@ type History struct {
 // History reads a purchase in full, or returns [ErrNotFound].
 func (l *Ledger) History(ctx context.Context, id schema.PurchaseID) (*History, error) {
 	// The head sorts first, so a period that leaves it meanwhile is read twice, not missed.
-	items, err := l.Store.Query(ctx, store.Range{Partition: id.Partition()})
+	items, err := l.Table.Query(ctx, storage.Range{Partition: id.Partition()})
 	if err != nil {
 		return nil, err
 	}

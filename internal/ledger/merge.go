@@ -6,9 +6,9 @@ import (
 	"strings"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/event"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/store"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 )
 
 // MergeCustomers moves all that one user has to another: purchases, balances, grants, linked tokens and
@@ -27,7 +27,7 @@ func (l *Ledger) MergeCustomers(ctx context.Context, project *config.Project, fr
 		if len(u.afterCommit) > 1 {
 			return nil
 		}
-		return u.note(to, event.Event{Type: event.Merged, PreviousUserID: from})
+		return u.note(to, purchase.Event{Type: purchase.Merged, PreviousUserID: from})
 	}
 
 	err := l.eachOwned(ctx, project, from, func(e *edit, i int) error {
@@ -45,7 +45,7 @@ func (l *Ledger) MergeCustomers(ctx context.Context, project *config.Project, fr
 	if err != nil {
 		return err
 	}
-	return l.everyItem(ctx, project, from, func(u *unit, item store.Item) error {
+	return l.everyItem(ctx, project, from, func(u *unit, item storage.Item) error {
 		moved, err := u.moveItem(item, from, to)
 		if err != nil || !moved {
 			return err
@@ -73,11 +73,11 @@ func (e *edit) moveBalance(from, to string) error {
 }
 
 // moveItem gives one item of a customer's partition to another, and reports whether the original can go.
-func (u *unit) moveItem(item store.Item, from, to string) (bool, error) {
+func (u *unit) moveItem(item storage.Item, from, to string) (bool, error) {
 	target := u.customer(to).Key(item.Sort)
 	under := func(prefix string) bool { return strings.HasPrefix(item.Sort, prefix) }
 	switch {
-	case under(schema.ViewPrefix), under(schema.SamplePrefix), under(schema.ShelfPrefix):
+	case under(schema.ViewPrefix), under(schema.SamplePrefix), under(schema.ConsumablePrefix):
 		// A purchase that arrived meanwhile. Only its head may move it.
 		return false, nil
 	case under(schema.BalancePrefix):
@@ -95,8 +95,8 @@ func (u *unit) moveItem(item store.Item, from, to string) (bool, error) {
 		}
 		write(u, schema.LinkKey(u.project.ID, token), to)
 	case under(schema.EventPrefix):
-		ev, err := schema.Decode[event.Event](item)
-		if err != nil || ev.Type == event.Merged && schema.SameUser(ev.PreviousUserID, from) {
+		ev, err := schema.Decode[purchase.Event](item)
+		if err != nil || ev.Type == purchase.Merged && schema.SameUser(ev.PreviousUserID, from) {
 			return false, err
 		}
 		if ev, err = u.rename(ev, from, to); err != nil {
@@ -123,7 +123,7 @@ func (u *unit) moveItem(item store.Item, from, to string) (bool, error) {
 }
 
 // mergeGrant keeps whichever of two grants lasts longer.
-func (u *unit) mergeGrant(item store.Item, to string) error {
+func (u *unit) mergeGrant(item storage.Item, to string) error {
 	moving, err := schema.Decode[schema.Grant](item)
 	if err != nil {
 		return err
@@ -144,7 +144,7 @@ func (u *unit) mergeGrant(item store.Item, to string) error {
 }
 
 // rename replaces a user in an event, and in the copy that the other party to it holds.
-func (u *unit) rename(ev event.Event, from, to string) (event.Event, error) {
+func (u *unit) rename(ev purchase.Event, from, to string) (purchase.Event, error) {
 	mine, other := &ev.UserID, ev.PreviousUserID
 	if !schema.SameUser(ev.UserID, from) {
 		mine, other = &ev.PreviousUserID, ev.UserID

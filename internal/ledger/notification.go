@@ -2,35 +2,25 @@ package ledger
 
 import (
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/store"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 )
 
-// Notification is what a proof came in, when Apple sent it.
-type Notification struct {
-	schema.Notice
-	// Body is the request's, with [schema.SecretPlaceholder] for a V1 password.
-	Body []byte
-	// OnlyFacts says that the type is a known one, whose facts say all that it means.
-	OnlyFacts bool
-	// AsksConsumption marks a V2 CONSUMPTION_REQUEST.
-	AsksConsumption bool
-}
-
-// worthKeeping spares the ordinary notification a record of its own. Merging already makes a repeat harmless.
-func (n *Notification) worthKeeping(project *config.Project) bool {
+// worthKeeping is false for the ordinary notification, which needs no record: merging makes a repeat harmless.
+func worthKeeping(project *config.Project, n *purchase.Notification) bool {
 	return !n.OnlyFacts || project.ForwardNotifications != ""
 }
 
 // keepNotification records a notification once, with the jobs that it calls for.
-func (u *unit) keepNotification(n *Notification) error {
+func (u *unit) keepNotification(n *purchase.Notification) error {
 	key := schema.NoticeKey(u.project.ID, n.ID)
-	if _, found, err := read[schema.Notice](u, key); found || err != nil {
+	if _, found, err := read[purchase.Notice](u, key); found || err != nil {
 		return err
 	}
 	notice := n.Notice
 	notice.Received = u.now
-	item := store.Item{Key: key, Data: schema.Encode(notice), ExpiresAt: u.now.Time().Add(schema.NoticeLifetime)}
+	item := storage.Item{Key: key, Data: schema.Encode(notice), ExpiresAt: u.now.Time().Add(schema.NoticeLifetime)}
 	u.put(item, together)
 	u.putBlob(key.Partition, schema.Blob{}, n.Signed, n.Body, item.ExpiresAt)
 
@@ -42,8 +32,8 @@ func (u *unit) keepNotification(n *Notification) error {
 	if u.project.ForwardNotifications != "" {
 		queue(schema.ForwardJobSort)
 	}
-	if n.AsksConsumption && u.project.Consumption != nil {
-		queue(schema.ConsumptionJobSort)
+	if n.FollowUp != "" {
+		queue(schema.JobPrefix + n.FollowUp)
 	}
 	return nil
 }

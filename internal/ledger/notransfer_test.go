@@ -5,9 +5,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/counterfoil-iap/counterfoil/internal/appstore"
+	"github.com/counterfoil-iap/counterfoil/internal/appstore/input"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/input"
-	"github.com/counterfoil-iap/counterfoil/internal/intake"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
 )
@@ -17,11 +17,11 @@ func TestNoTransferAddsOwnersButReplacesNone(t *testing.T) {
 		r := rig.New(t, rig.Options{Project: func(p *config.Project) { p.Ownership = policy }})
 		bought := r.Buy("ann", rig.Yearly)
 		r.Apple.Advance(time.Hour)
-		newer, err := r.Intake.Client(t.Context(), r.Project, input.Proof{Kind: input.JWS, Bytes: []byte(r.JWS("ann", bought.ID))}, intake.Checks{})
+		newer, err := r.AppStore.Verify(t.Context(), r.Project, input.Raw{Kind: input.JWS, Bytes: []byte(r.JWS("ann", bought.ID))}, appstore.Checks{})
 		if err != nil {
 			t.Fatal(err)
 		}
-		got, err := r.Intake.Ledger.Record(t.Context(), r.Project, newer, ledger.Options{User: "bob", NoTransfer: true})
+		got, err := r.Ledger.Record(t.Context(), r.Project, newer, ledger.Options{User: "bob", NoTransfer: true})
 		if err != nil || !slices.Equal(got[0].Owners, want) || (got[0].Refusal != nil) != (policy == config.Transfer) {
 			t.Errorf("%s: got %+v, %v; want the owners %v", policy, got, err, want)
 		}

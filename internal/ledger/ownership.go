@@ -9,7 +9,8 @@ import (
 	"strings"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
@@ -20,9 +21,9 @@ func ownerIndex(owners []schema.Owner, user string) int {
 	return slices.IndexFunc(owners, func(o schema.Owner) bool { return schema.SameUser(o.User, user) })
 }
 
-// claim gives the purchase to a user who has shown proof of it, or returns a [Refusal].
+// claim gives the purchase to a user who has shown proof of it, or returns a [purchase.Refusal].
 func (e *edit) claim(claimant schema.Owner) error {
-	if e.head.Spent {
+	if e.head.OwnerDeleted {
 		return nil
 	}
 	if i := ownerIndex(e.head.Owners, claimant.User); i >= 0 {
@@ -42,7 +43,7 @@ func (e *edit) claim(claimant schema.Owner) error {
 		return err
 	}
 	if reason != "" {
-		return &Refusal{OwnedByAnother, reason}
+		return purchase.Refuse(purchase.OwnedByAnother, reason)
 	}
 	e.presumedWrong = len(rivals) == 0
 	if e.project.Ownership != config.Share {
@@ -102,7 +103,7 @@ func (e *edit) revivedBy(user string, record *status.Record) (bool, error) {
 }
 
 func (e *edit) isConsumable() bool {
-	periods := status.Periods(e.known, e.project.Products)
+	periods := status.Periods(e.newFacts, e.project.Products)
 	return len(periods) > 0 && periods[0].Transaction.Kind == status.Consumable
 }
 
@@ -178,7 +179,7 @@ func (e *edit) followToken(poster string) error {
 		}
 	}
 	err = e.claim(named)
-	if refusal := (*Refusal)(nil); errors.As(err, &refusal) {
+	if refusal := (*purchase.Refusal)(nil); errors.As(err, &refusal) {
 		return nil
 	}
 	return err

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/store"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
@@ -20,8 +20,8 @@ const (
 	otherToken = "0b9d6f0e-51a4-4c0c-8a3e-2f6a1c9d7e55"
 )
 
-func under(t *testing.T, s store.Store, policy config.Ownership) *rig.Rig {
-	return rig.New(t, rig.Options{Store: s, Project: func(p *config.Project) { p.Ownership = policy }})
+func under(t *testing.T, s storage.Table, policy config.Ownership) *rig.Rig {
+	return rig.New(t, rig.Options{Table: s, Project: func(p *config.Project) { p.Ownership = policy }})
 }
 
 func wantRefused(t *testing.T, reply rig.Reply) {
@@ -47,7 +47,7 @@ func TestTransferNeedsProofAsNewAsTheOwners(t *testing.T) {
 
 	r.Apple.Advance(day)
 	before := r.JWS("ann", bought.ID)
-	testenv.Check(t, r.Intake.Ledger.Transfer(t.Context(), r.Project, r.PurchaseID(bought), "cat", ""))
+	testenv.Check(t, r.Ledger.Transfer(t.Context(), r.Project, r.PurchaseID(bought), "cat", ""))
 	wantRefused(t, r.Post("bob", before))
 	r.Apple.Advance(time.Minute)
 	r.Claim("bob", r.JWS("ann", bought.ID))
@@ -57,7 +57,7 @@ func TestTransferNeedsProofAsNewAsTheOwners(t *testing.T) {
 func TestRacingClaims(t *testing.T) {
 	for policy, owners := range map[config.Ownership]int{config.Transfer: 1, config.TransferIfInactive: 1, config.Keep: 1, config.Share: 10} {
 		t.Run(string(policy), func(t *testing.T) {
-			rig.OnBothStores(t, func(t *testing.T, s store.Store) {
+			rig.OnBothTables(t, func(t *testing.T, s storage.Table) {
 				r := under(t, s, policy)
 				bought, err := r.Apple.Account("ann").Buy(rig.Yearly)
 				testenv.Check(t, err)
@@ -89,7 +89,7 @@ func TestRacingClaims(t *testing.T) {
 }
 
 func TestTenPostsAtOnceAreOneChange(t *testing.T) {
-	rig.OnBothStores(t, func(t *testing.T, s store.Store) {
+	rig.OnBothTables(t, func(t *testing.T, s storage.Table) {
 		r := under(t, s, config.Transfer)
 		bought, err := r.Apple.Account("ann").Buy(rig.Coins, simulator.Quantity(3))
 		testenv.Check(t, err)
@@ -180,7 +180,7 @@ func TestLinkedToken(t *testing.T) {
 	account := r.Apple.Account("ann")
 	_, err := account.Buy(rig.Monthly, simulator.AppAccountToken(token))
 	testenv.Check(t, err)
-	testenv.Check(t, r.Intake.Ledger.LinkToken(t.Context(), r.Project, "ann", strings.ToUpper(token)))
+	testenv.Check(t, r.Ledger.LinkToken(t.Context(), r.Project, "ann", strings.ToUpper(token)))
 	_, err = account.Buy(rig.Lifetime, simulator.AppAccountToken(token))
 	testenv.Check(t, err)
 	wantAccess(t, r, "ann", "pro themes")

@@ -4,8 +4,8 @@ import (
 	"bytes"
 	"slices"
 
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/store"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
@@ -17,14 +17,14 @@ func (e *edit) merge(facts status.Purchase) error {
 	if err := e.recall(facts); err != nil {
 		return err
 	}
-	e.known = status.Merge(e.knew, facts)
+	e.newFacts = status.Merge(e.oldFacts, facts)
 	if e.before.HasHistory && !e.recalledAll && (e.summaryMovedBack() || e.namesAnOldUpgrade()) {
 		if err := e.recallAll(); err != nil {
 			return err
 		}
-		e.known = status.Merge(e.knew, facts)
+		e.newFacts = status.Merge(e.oldFacts, facts)
 	}
-	e.head.Summary, e.older = e.known.Trim(e.now.Time())
+	e.head.Summary, e.older = e.newFacts.Trim(e.now.Time())
 	e.head.HasHistory = e.head.HasHistory || len(e.older) > 0
 	e.pointTo(facts)
 	return e.logRenewal(facts.Renewal)
@@ -37,7 +37,7 @@ func (e *edit) recall(facts status.Purchase) error {
 	if !e.before.HasHistory {
 		return nil
 	}
-	var keys []store.Key
+	var keys []storage.Key
 	for i := range facts.Transactions {
 		if t := &facts.Transactions[i]; e.before.Summary.Find(t.ID()) == nil {
 			keys = append(keys, e.id.Period(t))
@@ -46,7 +46,7 @@ func (e *edit) recall(facts status.Purchase) error {
 	if err := e.fetch(keys...); err != nil {
 		return err
 	}
-	var items []store.Item
+	var items []storage.Item
 	for _, key := range keys {
 		if item := e.seen[key]; item.Version != 0 {
 			items = append(items, item)
@@ -58,17 +58,17 @@ func (e *edit) recall(facts status.Purchase) error {
 // recallAll also finds what went ahead of a commit that then failed, which no head mentions.
 func (e *edit) recallAll() error {
 	e.recalledAll = true
-	items, err := e.query(store.Range{Partition: e.id.Partition(), Prefix: schema.PeriodPrefix})
+	items, err := e.query(storage.Range{Partition: e.id.Partition(), Prefix: schema.PeriodPrefix})
 	if err != nil {
 		return err
 	}
 	return e.remember(items)
 }
 
-func (e *edit) remember(items []store.Item) error {
+func (e *edit) remember(items []storage.Item) error {
 	periods, err := schema.DecodeAll[status.Transaction](items)
 	if len(periods) > 0 {
-		e.knew = status.Merge(e.knew, status.Purchase{Transactions: periods})
+		e.oldFacts = status.Merge(e.oldFacts, status.Purchase{Transactions: periods})
 	}
 	return err
 }
@@ -77,14 +77,14 @@ func (e *edit) remember(items []store.Item) error {
 // one outside it may now be the last. Copies dated by their restore do this.
 func (e *edit) summaryMovedBack() bool {
 	return slices.ContainsFunc(e.before.Summary.Transactions, func(was status.Transaction) bool {
-		return was.Kind != status.Consumable && e.known.Find(was.ID()).Start < was.Start-rounding
+		return was.Kind != status.Consumable && e.newFacts.Find(was.ID()).Start < was.Start-rounding
 	})
 }
 
 // namesAnOldUpgrade reports a period from before the summary that was cut short. Only the period after it says when.
 func (e *edit) namesAnOldUpgrade() bool {
 	first := e.before.Summary.Transactions[0].Start
-	return slices.ContainsFunc(e.known.Transactions, func(t status.Transaction) bool {
+	return slices.ContainsFunc(e.newFacts.Transactions, func(t status.Transaction) bool {
 		return t.Start < first && (t.UpgradeSaid != 0 || t.Expires > first+rounding)
 	})
 }
@@ -97,7 +97,7 @@ func near(a, b status.Instant) bool { return max(a-b, b-a) <= rounding }
 // pointTo makes each new transaction id lead to the purchase.
 func (e *edit) pointTo(facts status.Purchase) {
 	pointed := map[string]bool{e.id.OriginalID: true}
-	for _, t := range e.knew.Transactions {
+	for _, t := range e.oldFacts.Transactions {
 		for _, id := range t.IDs {
 			pointed[id] = true
 		}
@@ -106,7 +106,7 @@ func (e *edit) pointTo(facts status.Purchase) {
 		for _, id := range t.IDs {
 			if !pointed[id] {
 				key := schema.PointerKey(e.project.ID, e.id.Realm, id)
-				e.put(store.Item{Key: key, Data: schema.Encode(e.id.OriginalID)}, aheadPointers)
+				e.put(storage.Item{Key: key, Data: schema.Encode(e.id.OriginalID)}, aheadPointers)
 			}
 		}
 	}
@@ -114,7 +114,7 @@ func (e *edit) pointTo(facts status.Purchase) {
 
 // archive writes the periods outside the summary that have changed. One that has an event commits with it.
 func (e *edit) archive(eventful map[string]bool) (wrote bool, err error) {
-	keys := make([]store.Key, len(e.older))
+	keys := make([]storage.Key, len(e.older))
 	for i := range e.older {
 		keys[i] = e.id.Period(&e.older[i])
 		e.assumeAbsent(keys[i])
@@ -137,7 +137,7 @@ func (e *edit) archive(eventful map[string]bool) (wrote bool, err error) {
 		if eventful[period.ID()] {
 			when = together
 		}
-		e.put(store.Item{Key: keys[i], Data: schema.Encode(period)}, when)
+		e.put(storage.Item{Key: keys[i], Data: schema.Encode(period)}, when)
 		wrote = true
 	}
 	return wrote, nil

@@ -6,27 +6,14 @@ import (
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/store"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
-// RawReceipt is a receipt as Apple made it, which verifyReceipt and the partner calls need later.
-type RawReceipt struct {
-	// Name is the same for each refresh of one customer's receipt, so that the newest replaces the rest.
-	Name    string
-	Created status.Instant
-	// Data is the receipt's bytes, not base64. It may be empty where only the ids are given.
-	Data []byte
-	// PartnerIDs are by original transaction id.
-	PartnerIDs map[string]PartnerIDs
-}
-
-// PartnerIDs are the ids that the partner calls take.
-type PartnerIDs struct{ CustomerID, WebOrderID string }
-
 // keepReceipt stores a proof's receipt unless one at least as new is there. It comes before the heads that lead to it.
-func (l *Ledger) keepReceipt(ctx context.Context, project *config.Project, proof Proof) error {
+func (l *Ledger) keepReceipt(ctx context.Context, project *config.Project, proof purchase.Proof) error {
 	r := proof.Receipt
 	if r == nil || len(r.Data) == 0 || len(proof.Purchases) == 0 {
 		return nil
@@ -44,16 +31,16 @@ func (l *Ledger) keepReceipt(ctx context.Context, project *config.Project, proof
 func (u *unit) putBlob(partition string, replaced schema.Blob, created status.Instant, data []byte, expires time.Time) {
 	parts := schema.BlobParts(data)
 	for i, part := range parts {
-		u.put(store.Item{Key: schema.BlobPartKey(partition, i), Data: part, ExpiresAt: expires}, together)
+		u.put(storage.Item{Key: schema.BlobPartKey(partition, i), Data: part, ExpiresAt: expires}, together)
 	}
 	for i := len(parts); i < replaced.Parts; i++ {
 		u.delete(schema.BlobPartKey(partition, i))
 	}
 	blob := schema.Blob{Parts: len(parts), Created: created}
-	u.put(store.Item{Key: schema.BlobKey(partition), Data: schema.Encode(blob), ExpiresAt: expires}, together)
+	u.put(storage.Item{Key: schema.BlobKey(partition), Data: schema.Encode(blob), ExpiresAt: expires}, together)
 }
 
-func (e *edit) linkReceipt(r *RawReceipt) {
+func (e *edit) linkReceipt(r *purchase.RawReceipt) {
 	if r == nil {
 		return
 	}
@@ -70,5 +57,5 @@ func (l *Ledger) Receipt(ctx context.Context, project *config.Project, head *sch
 	if head.Receipt.Name == "" {
 		return nil, schema.ErrNoBlob
 	}
-	return schema.ReadBlob(ctx, l.Store, schema.ReceiptPartition(project.ID, head.Realm, head.Receipt.Name))
+	return schema.ReadBlob(ctx, l.Table, schema.ReceiptPartition(project.ID, head.Realm, head.Receipt.Name))
 }

@@ -11,23 +11,11 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/store"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
-
-// Proof is the facts from one verified source.
-type Proof struct {
-	Realm  schema.Realm
-	Source status.Source
-	// Signed is when Apple vouched for it, which decides between rival claims.
-	Signed status.Instant
-	// Purchases are merged, one for each original transaction id.
-	Purchases []status.Purchase
-	// Receipt and Notification are set where the facts came in one.
-	Receipt      *RawReceipt
-	Notification *Notification
-}
 
 // Options say who presents a proof, and why.
 type Options struct {
@@ -49,14 +37,14 @@ type Outcome struct {
 	// View holds the summary and any older periods that the proof named.
 	View   schema.View
 	Owners []string
-	// Spent marks a consumable whose owner was deleted, and which nobody gets again.
-	Spent bool
+	// OwnerDeleted marks a consumable whose owner was deleted, and which nobody gets again.
+	OwnerDeleted bool
 	// Changed says that something was written.
 	Changed bool
 	// Learned says that a check, made with CheckedAt, found a period, refund or renewal setting that was not known.
 	Learned bool
 	// Refusal is set when the facts were stored but the claim was not allowed.
-	Refusal *Refusal
+	Refusal *purchase.Refusal
 }
 
 // purchasesPerCommit leaves room in a commit for each purchase's head, view and event.
@@ -64,7 +52,7 @@ const purchasesPerCommit = 32
 
 // Record stores a proof, and returns an outcome for each of its purchases, in order. A large proof is
 // stored in parts; after an error any of them may have been stored, and all are safe to repeat.
-func (l *Ledger) Record(ctx context.Context, project *config.Project, proof Proof, opts Options) ([]Outcome, error) {
+func (l *Ledger) Record(ctx context.Context, project *config.Project, proof purchase.Proof, opts Options) ([]Outcome, error) {
 	if err := l.keepReceipt(ctx, project, proof); err != nil {
 		return nil, err
 	}
@@ -80,30 +68,30 @@ func (l *Ledger) Record(ctx context.Context, project *config.Project, proof Proo
 			others = append(others, i)
 		}
 	}
-	lanes := slices.Collect(slices.Chunk(others, purchasesPerCommit))
-	lanes = slices.Insert(lanes, 0, credited)
+	groups := slices.Collect(slices.Chunk(others, purchasesPerCommit))
+	groups = slices.Insert(groups, 0, credited)
 	if len(proof.Purchases) <= purchasesPerCommit {
-		lanes = [][]int{slices.Concat(credited, others)}
+		groups = [][]int{slices.Concat(credited, others)}
 	}
 	var g errgroup.Group
 	g.SetLimit(parallelCommits)
-	for _, lane := range lanes {
-		g.Go(func() error { return inBatches(ctx, l, project, lane, purchasesPerCommit, plan) })
+	for _, group := range groups {
+		g.Go(func() error { return inBatches(ctx, l, project, group, purchasesPerCommit, plan) })
 	}
 	err := g.Wait()
 	if err == nil && len(proof.Purchases) == 0 {
 		err = l.transact(ctx, project, func(u *unit) error { return plan(u, nil) })
 	}
-	if errors.Is(err, store.ErrTooLarge) {
-		err = &Refusal{PastLimit, fmt.Sprintf("the items under one original transaction id would pass the limit of %d KB", store.MaxItemBytes>>10)}
+	if errors.Is(err, storage.ErrTooLarge) {
+		err = purchase.Refuse(purchase.PastLimit, fmt.Sprintf("the items under one original transaction id would pass the limit of %d KB", storage.MaxItemBytes>>10))
 	}
 	return outcomes, err
 }
 
 // record plans the part of a proof that batch indexes. The notification itself goes with the first purchase.
-func (u *unit) record(proof Proof, opts Options, batch []int, outcomes []Outcome) error {
-	notify := proof.Notification != nil && (len(batch) == 0 || slices.Contains(batch, 0)) && proof.Notification.worthKeeping(u.project)
-	var keys []store.Key
+func (u *unit) record(proof purchase.Proof, opts Options, batch []int, outcomes []Outcome) error {
+	notify := proof.Notification != nil && (len(batch) == 0 || slices.Contains(batch, 0)) && worthKeeping(u.project, proof.Notification)
+	var keys []storage.Key
 	if notify {
 		keys = append(keys, schema.NoticeKey(u.project.ID, proof.Notification.ID))
 	}
@@ -134,7 +122,7 @@ func (u *unit) record(proof Proof, opts Options, batch []int, outcomes []Outcome
 	return nil
 }
 
-func (u *unit) recordPurchase(proof Proof, facts status.Purchase, opts Options) (Outcome, error) {
+func (u *unit) recordPurchase(proof purchase.Proof, facts status.Purchase, opts Options) (Outcome, error) {
 	e, err := u.open(schema.PurchaseID{Project: u.project.ID, Realm: proof.Realm, OriginalID: facts.OriginalID})
 	if err != nil {
 		return Outcome{}, err
@@ -153,14 +141,14 @@ func (u *unit) recordPurchase(proof Proof, facts status.Purchase, opts Options) 
 		e.head.Schedule.Wanted = u.now
 	}
 	if proof.Source == status.NotificationV1 {
-		e.doubt(facts.Renewal, proof.Signed)
+		e.checkUnsigned(facts.Renewal, proof.Signed)
 	}
 	if !opts.CheckedAt.IsZero() {
 		e.markChecked(status.At(opts.CheckedAt))
 	}
 	e.linkReceipt(proof.Receipt)
 
-	outcome := Outcome{View: schema.View{Realm: proof.Realm, Purchase: e.known}, Spent: e.head.Spent}
+	outcome := Outcome{View: schema.View{Realm: proof.Realm, Purchase: e.newFacts}, OwnerDeleted: e.head.OwnerDeleted}
 	outcome.Learned = !opts.CheckedAt.IsZero() && e.learned()
 	if !opts.IgnoreTokens {
 		if err := e.followToken(opts.User); err != nil {
@@ -173,7 +161,7 @@ func (u *unit) recordPurchase(proof Proof, facts status.Purchase, opts Options) 
 			return outcome, err
 		}
 	}
-	if opts.Device != "" && outcome.Refusal == nil && !e.head.Spent {
+	if opts.Device != "" && outcome.Refusal == nil && !e.head.OwnerDeleted {
 		e.head.Device = clip(opts.Device, maxDeviceBytes)
 	}
 	for _, owner := range e.head.Owners {

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/store"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
@@ -13,13 +13,13 @@ import (
 // dates of the time. A statement that changes nothing, as at an ordinary renewal, costs nothing.
 func (e *edit) logRenewal(stated status.Renewal) error {
 	said, held := lastSaid(stated), e.before.Summary.Renewal
-	if said == 0 || said == lastSaid(held) && e.known.Renewal == held {
+	if said == 0 || said == lastSaid(held) && e.newFacts.Renewal == held {
 		return nil
 	}
 	key := e.id.Renewals(said)
 	if said < lastSaid(held) {
 		// A late statement is measured against what the log says was in force at its time.
-		items, err := e.query(store.Range{
+		items, err := e.query(storage.Range{
 			Partition: key.Partition, Prefix: schema.RenewalPrefix, After: e.id.Renewals(said + 1).Sort, Descending: true, Limit: 1,
 		})
 		if err != nil {
@@ -48,8 +48,8 @@ func (e *edit) logRenewal(stated status.Renewal) error {
 func (e *edit) changesRenewal(held, stated status.Renewal) bool {
 	wasOn := held.Intent.AutoRenew || held.Intent.Said == 0
 	wasNext := held.Next.ProductID
-	if n := len(e.known.Transactions); n > 0 {
-		wasNext = cmp.Or(wasNext, e.known.Transactions[n-1].ProductID)
+	if n := len(e.newFacts.Transactions); n > 0 {
+		wasNext = cmp.Or(wasNext, e.newFacts.Transactions[n-1].ProductID)
 	}
 	held.Billing.Said = stated.Billing.Said
 	return stated.Intent.Said != 0 && stated.Intent.AutoRenew != wasOn ||

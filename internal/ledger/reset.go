@@ -7,9 +7,9 @@ import (
 	"strings"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/event"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/store"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 )
 
 // ResetSandbox removes outright a tester's purchases, balances and events from every environment but
@@ -18,7 +18,7 @@ func (l *Ledger) ResetSandbox(ctx context.Context, project *config.Project, user
 	c := schema.Customer{Project: project.ID, User: user}
 	err := l.eachViewPage(ctx, c, func(views []schema.View) error {
 		for i := range views {
-			if views[i].Realm.Environment == schema.Production {
+			if views[i].Realm.Environment == purchase.Production {
 				continue
 			}
 			if err := l.purge(ctx, project, views[i].ID(project.ID)); err != nil {
@@ -30,9 +30,9 @@ func (l *Ledger) ResetSandbox(ctx context.Context, project *config.Project, user
 	if err != nil {
 		return err
 	}
-	err = l.everyItem(ctx, project, user, func(u *unit, item store.Item) error {
+	err = l.everyItem(ctx, project, user, func(u *unit, item storage.Item) error {
 		environment, err := environmentOf(item)
-		if environment != "" && environment != schema.Production {
+		if environment != "" && environment != purchase.Production {
 			u.delete(item.Key)
 		}
 		return err
@@ -41,12 +41,12 @@ func (l *Ledger) ResetSandbox(ctx context.Context, project *config.Project, user
 		return err
 	}
 	return l.transact(ctx, project, func(u *unit) error {
-		return u.note(user, event.Event{Type: event.SandboxReset, Environment: schema.Sandbox})
+		return u.note(user, purchase.Event{Type: purchase.SandboxReset, Environment: purchase.Sandbox})
 	})
 }
 
 // environmentOf is empty for an item of a customer's that belongs to no environment, or to a purchase.
-func environmentOf(item store.Item) (string, error) {
+func environmentOf(item storage.Item) (string, error) {
 	switch {
 	case strings.HasPrefix(item.Sort, schema.BalancePrefix):
 		balance, err := schema.Decode[schema.Balance](item)
@@ -59,7 +59,7 @@ func environmentOf(item store.Item) (string, error) {
 		return delivery.Environment, err
 	case strings.HasPrefix(item.Sort, schema.EventPrefix):
 		// A transfer stays: it is how a deletion finds the other party's copy.
-		if ev, err := schema.Decode[event.Event](item); err != nil || ev.PreviousUserID == "" {
+		if ev, err := schema.Decode[purchase.Event](item); err != nil || ev.PreviousUserID == "" {
 			return ev.Environment, err
 		}
 	}
@@ -82,17 +82,17 @@ func (l *Ledger) purge(ctx context.Context, project *config.Project, id schema.P
 		}
 		for _, t := range history.Purchase.Transactions {
 			for _, transactionID := range t.IDs {
-				u.stage(store.Delete, store.Item{Key: schema.PointerKey(project.ID, id.Realm, transactionID)}, aheadPointers)
+				u.stage(storage.Delete, storage.Item{Key: schema.PointerKey(project.ID, id.Realm, transactionID)}, aheadPointers)
 			}
 		}
 		partitions := []string{id.Partition(), schema.ReceiptPartition(project.ID, id.Realm, e.head.Receipt.Name)}
 		for _, partition := range partitions {
-			items, err := u.query(store.Range{Partition: partition})
+			items, err := u.query(storage.Range{Partition: partition})
 			if err != nil {
 				return err
 			}
-			for _, item := range slices.DeleteFunc(items, func(item store.Item) bool { return item.Key == id.Head() }) {
-				u.stage(store.Delete, store.Item{Key: item.Key}, aheadHistory)
+			for _, item := range slices.DeleteFunc(items, func(item storage.Item) bool { return item.Key == id.Head() }) {
+				u.stage(storage.Delete, storage.Item{Key: item.Key}, aheadHistory)
 			}
 		}
 		e.head.Owners = nil

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
@@ -38,10 +38,10 @@ func (l *Ledger) Postpone(ctx context.Context, project *config.Project, id schem
 	})
 }
 
-// doubt has Apple asked about what an unsigned V1 body changed, or lost only a tie over. The check
+// checkUnsigned has Apple asked about what an unsigned V1 body changed, or lost only a tie over. The check
 // waits until it is later than the body's own date, or it could not overrule it.
-func (e *edit) doubt(stated status.Renewal, dated status.Instant) {
-	kept, s := e.known.Renewal, &e.head.Schedule
+func (e *edit) checkUnsigned(stated status.Renewal, dated status.Instant) {
+	kept, s := e.newFacts.Renewal, &e.head.Schedule
 	tied := stated.Intent.Said == kept.Intent.Said && stated.Intent != kept.Intent ||
 		stated.Next.Said != 0 && stated.Next.Said+1 >= kept.Next.Said && stated.Next.ProductID != kept.Next.ProductID
 	if e.factsChanged() || tied && s.Wanted == 0 {
@@ -53,7 +53,7 @@ func (e *edit) doubt(stated status.Renewal, dated status.Instant) {
 }
 
 func (e *edit) markChecked(at status.Instant) {
-	e.swept = true
+	e.checked = true
 	wanted := e.before.Schedule.Wanted
 	// A request made after Apple was asked still stands.
 	if wanted <= at {
@@ -74,12 +74,9 @@ func (e *edit) nextCheck(periods []status.Period) (status.Instant, error) {
 		return 0, nil
 	}
 	last := periods[len(periods)-1]
-	if last.Transaction.Kind == status.AutoRenewable {
-		return max(subscriptionDue(&last, e.known.Renewal, s.Checked), s.NotBefore), nil
-	}
 	// Stacking only ever moves a pass's end later, so only a check after its own end needs to know by how much.
-	if last.Stacks() && last.Until <= s.Checked && e.head.Told.Expiry == 0 {
-		if stored := e.seen[e.id.Head()]; !e.swept && stored.Queue != "" {
+	if last.Stacks() && last.Until <= s.Checked && e.head.Announced.Expiry == 0 {
+		if stored := e.seen[e.id.Head()]; !e.checked && stored.Queue != "" {
 			return max(status.At(stored.DueAt), s.NotBefore), nil
 		}
 		record, begun, err := e.current()
@@ -90,37 +87,14 @@ func (e *edit) nextCheck(periods []status.Period) (status.Instant, error) {
 			last = record.Period
 		}
 	}
-	// Refunds of items come mostly soon after the sale, so the checks thin out.
-	age := s.Checked - last.Transaction.Start
-	due := s.Checked + min(max(age, 7*day), 180*day)
-	_, listed := e.project.Products[last.Transaction.ProductID]
-	switch {
-	case last.Until > s.Checked:
-		due = min(due, last.Until)
-	case last.Transaction.Kind != status.Consumable:
-	case !listed && age < 30*day:
+	due := e.stores.Named(e.newFacts.Store).NextCheck(&e.head, &last)
+	t := &last.Transaction
+	if _, listed := e.project.Products[t.ProductID]; !listed && t.Kind == status.Consumable && s.Checked-t.Start < 30*day {
 		// The check credits it, once the catalogue has it.
 		due = s.Checked + day
-	case age > 365*day && e.head.Shelf != "":
+	}
+	if due == 0 {
 		return 0, nil
 	}
 	return max(due, s.NotBefore), nil
-}
-
-func subscriptionDue(last *status.Period, renewal status.Renewal, checked status.Instant) status.Instant {
-	end := last.End()
-	// Apple charges in the day before the end, so by this time a renewal that was never announced can be found.
-	nearEnd := end - min(hour, (end-last.From)/10)
-	routine := max(checked, last.Transaction.Stamps.Cleared) + 30*day
-	switch {
-	case checked < nearEnd:
-		return min(nearEnd, routine)
-	case checked < end:
-		return end
-	case checked < renewal.Grace.End:
-		return min(checked+6*hour, renewal.Grace.End)
-	case renewal.Billing.Retrying && checked < end+90*day:
-		return checked + min(max(checked-end, hour), 12*hour)
-	}
-	return checked + min(max(checked-end, 5*minute), 90*day)
 }

@@ -10,10 +10,10 @@ import (
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/customer"
-	"github.com/counterfoil-iap/counterfoil/internal/event"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/store"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 )
 
 // spendMemory is how long an idempotency key is kept at least.
@@ -46,23 +46,23 @@ func (l *Ledger) Spend(ctx context.Context, project *config.Project, user string
 		}
 		if repeat {
 			if left = earlier.Left; left.Realm.Environment != s.Environment || !maps.Equal(earlier.Amounts, s.Amounts) {
-				return &Refusal{KeyReused, "this Idempotency-Key was used for a different spend"}
+				return purchase.Refuse(purchase.KeyReused, "this Idempotency-Key was used for a different spend")
 			}
 			return nil
 		}
 		for _, name := range slices.Sorted(maps.Keys(s.Amounts)) {
 			if have := balance.Amounts[name]; have < s.Amounts[name] {
-				return &Refusal{InsufficientBalance, fmt.Sprintf("the %s balance of %q is %d, less than %d", s.Environment, name, have, s.Amounts[name])}
+				return purchase.Refuse(purchase.InsufficientBalance, fmt.Sprintf("the %s balance of %q is %d, less than %d", s.Environment, name, have, s.Amounts[name]))
 			}
 		}
 		if left, err = u.adjust(user, balance.Realm, scaled(s.Amounts, -1)); err != nil {
 			return err
 		}
-		u.put(store.Item{
+		u.put(storage.Item{
 			Key: key, Data: schema.Encode(schema.Spend{Amounts: s.Amounts, Left: left}), ExpiresAt: u.now.Time().Add(spendMemory),
 		}, together)
-		return u.note(user, event.Event{
-			Type: event.CreditsSpent, Credits: scaled(s.Amounts, -1), Reason: s.Reason,
+		return u.note(user, purchase.Event{
+			Type: purchase.CreditsSpent, Credits: scaled(s.Amounts, -1), Reason: s.Reason,
 			Environment: s.Environment, Trust: balance.Realm.Trust.Label(),
 		})
 	})
@@ -71,7 +71,7 @@ func (l *Ledger) Spend(ctx context.Context, project *config.Project, user string
 
 // balanceFor returns the most trusted balance that counts for a user in an environment, or an empty one.
 func (u *unit) balanceFor(user, environment string) (schema.Balance, error) {
-	for _, realm := range schema.Realms(u.project) {
+	for _, realm := range u.project.Realms() {
 		if realm.Environment != environment || customer.Withholds(u.project, user, realm) != "" {
 			continue
 		}

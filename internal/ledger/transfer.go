@@ -4,8 +4,8 @@ import (
 	"context"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/event"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 )
 
 // Transfer makes a user the only owner of a purchase, whatever the policy. Only proof signed later can undo it.
@@ -17,8 +17,8 @@ func (l *Ledger) Transfer(ctx context.Context, project *config.Project, id schem
 			return err
 		}
 		mine := ownerIndex(rivals, to) >= 0
-		if e.head.Spent || e.isConsumable() && len(rivals) > 0 && !mine {
-			return &Refusal{OwnedByAnother, "a consumable stays with its first owner; to move credits, merge the customers"}
+		if e.head.OwnerDeleted || e.isConsumable() && len(rivals) > 0 && !mine {
+			return purchase.Refuse(purchase.OwnedByAnother, "a consumable stays with its first owner; to move credits, merge the customers")
 		}
 		owner := schema.Owner{User: to, Since: e.now}
 		if i := ownerIndex(e.head.Owners, to); i >= 0 {
@@ -48,7 +48,7 @@ func (l *Ledger) LinkToken(ctx context.Context, project *config.Project, user, t
 		}
 		write(u, key, user)
 		write(u, u.customer(user).Token(token), token)
-		return u.note(user, event.Event{Type: event.TokenLinked})
+		return u.note(user, purchase.Event{Type: purchase.TokenLinked})
 	})
 	if err != nil || isUser {
 		return err

@@ -4,17 +4,16 @@ import (
 	"context"
 	"math/rand/v2"
 	"slices"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/store"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
-// parallelCommits bounds the store calls that one large proof has under way.
+// parallelCommits bounds the calls to the table that one large proof has under way.
 const parallelCommits = 8
 
 // stage says when a write may go ahead of a commit that has no room for it. What goes ahead is
@@ -31,28 +30,29 @@ const (
 // write conditional on the version that it read.
 type unit struct {
 	ctx      context.Context
-	store    store.Store
+	table    storage.Table
+	stores   Stores
 	project  *config.Project
 	now      status.Instant
 	firstTry bool
 
-	seen   map[store.Key]store.Item
+	seen   map[storage.Key]storage.Item
 	writes []staged
-	index  map[store.Key]int
+	index  map[storage.Key]int
 	gaps   map[string]string
 	// afterCommit runs once the writes are stored.
 	afterCommit []func()
 }
 
 type staged struct {
-	store.Write
+	storage.Write
 	stage stage
 }
 
-func newUnit(ctx context.Context, s store.Store, project *config.Project, now time.Time, firstTry bool) *unit {
+func (l *Ledger) newUnit(ctx context.Context, project *config.Project, firstTry bool) *unit {
 	return &unit{
-		ctx: ctx, store: s, project: project, now: status.At(now), firstTry: firstTry,
-		seen: map[store.Key]store.Item{}, index: map[store.Key]int{}, gaps: map[string]string{},
+		ctx: ctx, table: l.Table, stores: l.Stores, project: project, now: status.At(l.Now()), firstTry: firstTry,
+		seen: map[storage.Key]storage.Item{}, index: map[storage.Key]int{}, gaps: map[string]string{},
 	}
 }
 
@@ -61,12 +61,12 @@ func (u *unit) customer(user string) schema.Customer {
 }
 
 // fetch reads, in one request, those of the keys that the unit has not seen.
-func (u *unit) fetch(keys ...store.Key) error {
-	keys = slices.DeleteFunc(slices.Clone(keys), func(key store.Key) bool { _, ok := u.seen[key]; return ok })
+func (u *unit) fetch(keys ...storage.Key) error {
+	keys = slices.DeleteFunc(slices.Clone(keys), func(key storage.Key) bool { _, ok := u.seen[key]; return ok })
 	if len(keys) == 0 {
 		return nil
 	}
-	items, err := u.store.Get(u.ctx, keys...)
+	items, err := u.table.Get(u.ctx, keys...)
 	for i, item := range items {
 		item.Key = keys[i]
 		u.seen[keys[i]] = item
@@ -75,8 +75,8 @@ func (u *unit) fetch(keys ...store.Key) error {
 }
 
 // query reads a range, and remembers the versions of the items that it had not seen.
-func (u *unit) query(r store.Range) ([]store.Item, error) {
-	items, err := u.store.Query(u.ctx, r)
+func (u *unit) query(r storage.Range) ([]storage.Item, error) {
+	items, err := u.table.Query(u.ctx, r)
 	for _, item := range items {
 		if _, ok := u.seen[item.Key]; !ok {
 			u.seen[item.Key] = item
@@ -87,22 +87,22 @@ func (u *unit) query(r store.Range) ([]store.Item, error) {
 
 // assumeAbsent saves reading an item that is about to be written and hardly ever exists.
 // If it does, the commit conflicts, and the next attempt reads it.
-func (u *unit) assumeAbsent(key store.Key) {
+func (u *unit) assumeAbsent(key storage.Key) {
 	if _, ok := u.seen[key]; !ok && u.firstTry {
-		u.seen[key] = store.Item{Key: key}
+		u.seen[key] = storage.Item{Key: key}
 	}
 }
 
 // item returns an item as it will be after the commit.
-func (u *unit) item(key store.Key) (store.Item, error) {
-	if i, ok := u.index[key]; ok && u.writes[i].Op != store.Check {
+func (u *unit) item(key storage.Key) (storage.Item, error) {
+	if i, ok := u.index[key]; ok && u.writes[i].Op != storage.Check {
 		return u.writes[i].Item, nil
 	}
 	err := u.fetch(key)
 	return u.seen[key], err
 }
 
-func read[T any](u *unit, key store.Key) (value T, found bool, err error) {
+func read[T any](u *unit, key storage.Key) (value T, found bool, err error) {
 	item, err := u.item(key)
 	if err != nil {
 		return value, false, err
@@ -111,30 +111,30 @@ func read[T any](u *unit, key store.Key) (value T, found bool, err error) {
 	return value, item.Version != 0, err
 }
 
-func write[T any](u *unit, key store.Key, value T) {
-	u.put(store.Item{Key: key, Data: schema.Encode(value)}, together)
+func write[T any](u *unit, key storage.Key, value T) {
+	u.put(storage.Item{Key: key, Data: schema.Encode(value)}, together)
 }
 
-func (u *unit) put(item store.Item, when stage) {
+func (u *unit) put(item storage.Item, when stage) {
 	// A new item starts at a random version, so that one deleted and made again fails old conditions.
 	item.Version = u.seen[item.Key].Version + 1
 	if item.Version == 1 {
 		item.Version += rand.Int64N(1 << 30)
 	}
-	u.stage(store.Put, item, when)
+	u.stage(storage.Put, item, when)
 }
 
-func (u *unit) delete(key store.Key) { u.stage(store.Delete, store.Item{Key: key}, together) }
+func (u *unit) delete(key storage.Key) { u.stage(storage.Delete, storage.Item{Key: key}, together) }
 
 // guard makes the commit depend on an item that was read and is not being written.
-func (u *unit) guard(key store.Key) {
+func (u *unit) guard(key storage.Key) {
 	if _, written := u.index[key]; !written {
-		u.stage(store.Check, store.Item{Key: key}, together)
+		u.stage(storage.Check, storage.Item{Key: key}, together)
 	}
 }
 
-func (u *unit) stage(op store.Op, item store.Item, when stage) {
-	w := staged{store.Write{Op: op, Item: item, Expect: store.AnyVersion}, when}
+func (u *unit) stage(op storage.Op, item storage.Item, when stage) {
+	w := staged{storage.Write{Op: op, Item: item, Expect: storage.AnyVersion}, when}
 	if before, ok := u.seen[item.Key]; ok {
 		w.Expect = before.Version
 	}
@@ -147,24 +147,24 @@ func (u *unit) stage(op store.Op, item store.Item, when stage) {
 }
 
 func (u *unit) commit() error {
-	if !slices.ContainsFunc(u.writes, func(w staged) bool { return w.Op != store.Check }) {
+	if !slices.ContainsFunc(u.writes, func(w staged) bool { return w.Op != storage.Check }) {
 		return nil
 	}
-	var byStage [together + 1][]store.Write
+	var byStage [together + 1][]storage.Write
 	for _, w := range u.writes {
 		byStage[w.stage] = append(byStage[w.stage], w.Write)
 	}
-	if len(u.writes) <= store.MaxWrites {
-		return u.store.Commit(u.ctx, slices.Concat(byStage[:]...)...)
+	if len(u.writes) <= storage.MaxWrites {
+		return u.table.Commit(u.ctx, slices.Concat(byStage[:]...)...)
 	}
-	if len(byStage[together]) > store.MaxWrites {
-		return store.ErrTooLarge
+	if len(byStage[together]) > storage.MaxWrites {
+		return storage.ErrTooLarge
 	}
 	for _, writes := range byStage {
 		var g errgroup.Group
 		g.SetLimit(parallelCommits)
-		for part := range slices.Chunk(writes, store.MaxWrites) {
-			g.Go(func() error { return u.store.Commit(u.ctx, part...) })
+		for part := range slices.Chunk(writes, storage.MaxWrites) {
+			g.Go(func() error { return u.table.Commit(u.ctx, part...) })
 		}
 		if err := g.Wait(); err != nil {
 			return err

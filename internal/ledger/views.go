@@ -4,8 +4,8 @@ import (
 	"bytes"
 	"slices"
 
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/store"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
@@ -36,8 +36,8 @@ func viewOf(head *schema.Head) schema.View {
 	return schema.View{Realm: head.Realm, Purchase: p}
 }
 
-// shelfFor names the product of a consumable that unlocks nothing, and is otherwise empty.
-func shelfFor(periods []status.Period, catalogue status.Catalogue) string {
+// plainConsumable names the product of a consumable that unlocks nothing, and is otherwise empty.
+func plainConsumable(periods []status.Period, catalogue status.Catalogue) string {
 	if len(periods) == 0 {
 		return ""
 	}
@@ -50,11 +50,11 @@ func shelfFor(periods []status.Period, catalogue status.Catalogue) string {
 
 // updateViews brings each owner's view into step with the head. The head's version guards them.
 func (e *edit) updateViews() error {
-	moved := e.before.Shelf != e.head.Shelf
+	moved := e.before.Consumable != e.head.Consumable
 	for _, owner := range e.before.Owners {
 		if moved || ownerIndex(e.head.Owners, owner.User) < 0 {
-			e.delete(e.customer(owner.User).View(e.id, e.before.Shelf))
-			if err := e.resample(owner.User, e.before.Shelf, nil); err != nil {
+			e.delete(e.customer(owner.User).View(e.id, e.before.Consumable))
+			if err := e.resample(owner.User, e.before.Consumable, nil); err != nil {
 				return err
 			}
 		}
@@ -63,8 +63,8 @@ func (e *edit) updateViews() error {
 	changed := moved || !bytes.Equal(schema.Encode(view), schema.Encode(viewOf(&e.before)))
 	for _, owner := range e.head.Owners {
 		if changed || ownerIndex(e.before.Owners, owner.User) < 0 {
-			write(e.unit, e.customer(owner.User).View(e.id, e.head.Shelf), view)
-			if err := e.resample(owner.User, e.head.Shelf, &view); err != nil {
+			write(e.unit, e.customer(owner.User).View(e.id, e.head.Consumable), view)
+			if err := e.resample(owner.User, e.head.Consumable, &view); err != nil {
 				return err
 			}
 		}
@@ -72,12 +72,12 @@ func (e *edit) updateViews() error {
 	return nil
 }
 
-// resample keeps a shelf's sample an unrefunded view while there is one. View is nil for one that has left.
-func (e *edit) resample(user, shelf string, view *schema.View) error {
-	if shelf == "" {
+// resample keeps the sample of a consumable product an unrefunded view while there is one. View is nil for one that has left.
+func (e *edit) resample(user, product string, view *schema.View) error {
+	if product == "" {
 		return nil
 	}
-	key := e.customer(user).Sample(e.id.Realm, shelf)
+	key := e.customer(user).Sample(e.id.Realm, product)
 	sample, found, err := read[schema.View](e.unit, key)
 	if err != nil {
 		return err
@@ -91,7 +91,7 @@ func (e *edit) resample(user, shelf string, view *schema.View) error {
 			e.guard(key)
 			return nil
 		}
-		if view, err = e.unrefunded(user, shelf); err != nil {
+		if view, err = e.unrefunded(user, product); err != nil {
 			return err
 		}
 	}
@@ -103,10 +103,10 @@ func (e *edit) resample(user, shelf string, view *schema.View) error {
 	return nil
 }
 
-// unrefunded finds a view on a shelf that still stands, or returns nil. It looks from the newest.
-func (e *edit) unrefunded(user, shelf string) (*schema.View, error) {
+// unrefunded finds a view of a consumable product that still stands, or returns nil. It looks from the newest.
+func (e *edit) unrefunded(user, product string) (*schema.View, error) {
 	const page = 2 * purchasesPerCommit
-	r := store.Range{Partition: e.customer(user).Partition(), Prefix: schema.Shelf(e.id.Realm, shelf), Descending: true, Limit: page}
+	r := storage.Range{Partition: e.customer(user).Partition(), Prefix: schema.ConsumablesOf(e.id.Realm, product), Descending: true, Limit: page}
 	for {
 		items, err := e.query(r)
 		if err != nil {

@@ -5,15 +5,15 @@ import (
 	"slices"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/store"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 )
 
 // eachPage calls fn with each page of a range. fn may delete what it is given.
-func (l *Ledger) eachPage(ctx context.Context, r store.Range, fn func([]store.Item) error) error {
+func (l *Ledger) eachPage(ctx context.Context, r storage.Range, fn func([]storage.Item) error) error {
 	r.Limit = 500
 	for {
-		items, err := l.Store.Query(ctx, r)
+		items, err := l.Table.Query(ctx, r)
 		if err != nil || len(items) == 0 {
 			return err
 		}
@@ -28,7 +28,7 @@ func (l *Ledger) eachPage(ctx context.Context, r store.Range, fn func([]store.It
 // eachOwned edits every purchase that a customer owns, several in a commit. fn gets the owner's index.
 func (l *Ledger) eachOwned(ctx context.Context, project *config.Project, user string, fn func(e *edit, owner int) error) error {
 	plan := func(u *unit, views []schema.View) error {
-		keys := make([]store.Key, len(views))
+		keys := make([]storage.Key, len(views))
 		for i := range views {
 			keys[i] = views[i].ID(project.ID).Head()
 		}
@@ -60,8 +60,8 @@ func (l *Ledger) eachOwned(ctx context.Context, project *config.Project, user st
 }
 
 func (l *Ledger) eachViewPage(ctx context.Context, c schema.Customer, fn func([]schema.View) error) error {
-	for _, prefix := range []string{schema.ViewPrefix, schema.ShelfPrefix} {
-		err := l.eachPage(ctx, store.Range{Partition: c.Partition(), Prefix: prefix}, func(items []store.Item) error {
+	for _, prefix := range []string{schema.ViewPrefix, schema.ConsumablePrefix} {
+		err := l.eachPage(ctx, storage.Range{Partition: c.Partition(), Prefix: prefix}, func(items []storage.Item) error {
 			views, err := schema.DecodeAll[schema.View](items)
 			if err != nil {
 				return err
@@ -77,7 +77,7 @@ func (l *Ledger) eachViewPage(ctx context.Context, c schema.Customer, fn func([]
 
 // everyItem is [Ledger.eachItem] for a whole partition, with an fn that removes events. The outbox may add a
 // delivery for as long as its event is there, so deliveries are listed again at the end.
-func (l *Ledger) everyItem(ctx context.Context, project *config.Project, user string, fn func(*unit, store.Item) error) error {
+func (l *Ledger) everyItem(ctx context.Context, project *config.Project, user string, fn func(*unit, storage.Item) error) error {
 	if err := l.eachItem(ctx, project, user, "", fn); err != nil {
 		return err
 	}
@@ -86,12 +86,12 @@ func (l *Ledger) everyItem(ctx context.Context, project *config.Project, user st
 
 // eachItem plans a change for every item of a customer's under a prefix, several in a commit.
 // fn gets each as it is at the time of the attempt.
-func (l *Ledger) eachItem(ctx context.Context, project *config.Project, user, prefix string, fn func(*unit, store.Item) error) error {
-	const perCommit = store.MaxWrites / 4
-	r := store.Range{Partition: schema.Customer{Project: project.ID, User: user}.Partition(), Prefix: prefix}
-	return l.eachPage(ctx, r, func(page []store.Item) error {
-		return inBatches(ctx, l, project, page, perCommit, func(u *unit, items []store.Item) error {
-			keys := make([]store.Key, len(items))
+func (l *Ledger) eachItem(ctx context.Context, project *config.Project, user, prefix string, fn func(*unit, storage.Item) error) error {
+	const perCommit = storage.MaxWrites / 4
+	r := storage.Range{Partition: schema.Customer{Project: project.ID, User: user}.Partition(), Prefix: prefix}
+	return l.eachPage(ctx, r, func(page []storage.Item) error {
+		return inBatches(ctx, l, project, page, perCommit, func(u *unit, items []storage.Item) error {
+			keys := make([]storage.Key, len(items))
 			for i, item := range items {
 				if keys[i] = item.Key; u.firstTry {
 					u.seen[item.Key] = item
@@ -100,7 +100,7 @@ func (l *Ledger) eachItem(ctx context.Context, project *config.Project, user, pr
 			if err := u.fetch(keys...); err != nil {
 				return err
 			}
-			for _, key := range slices.DeleteFunc(keys, func(key store.Key) bool { return u.seen[key].Version == 0 }) {
+			for _, key := range slices.DeleteFunc(keys, func(key storage.Key) bool { return u.seen[key].Version == 0 }) {
 				if err := fn(u, u.seen[key]); err != nil {
 					return err
 				}

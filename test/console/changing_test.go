@@ -9,7 +9,7 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
-	"github.com/counterfoil-iap/counterfoil/internal/outbox"
+	"github.com/counterfoil-iap/counterfoil/internal/jobs/outbox"
 )
 
 func TestGrantAndWithdraw(t *testing.T) {

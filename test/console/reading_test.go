@@ -17,7 +17,7 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
-	"github.com/counterfoil-iap/counterfoil/internal/support"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/support"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 )
 

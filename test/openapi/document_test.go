@@ -14,10 +14,10 @@ import (
 	"github.com/getkin/kin-openapi/openapi3"
 
 	"github.com/counterfoil-iap/counterfoil/internal/api/admin"
-	"github.com/counterfoil-iap/counterfoil/internal/event"
-	"github.com/counterfoil-iap/counterfoil/internal/outbox"
-	"github.com/counterfoil-iap/counterfoil/internal/server"
-	"github.com/counterfoil-iap/counterfoil/internal/support"
+	"github.com/counterfoil-iap/counterfoil/internal/cli/server"
+	"github.com/counterfoil-iap/counterfoil/internal/jobs/outbox"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/support"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
 )
@@ -111,7 +111,7 @@ func sameSet(t *testing.T, documented, actual []string) {
 
 func TestEveryServedRouteIsDescribed(t *testing.T) {
 	served := []string{"GET /healthz"}
-	for _, route := range server.Routes(rig.New(t, rig.Options{}).Intake) {
+	for _, route := range server.Routes(rig.New(t, rig.Options{}).Parts) {
 		// The admin API's ANY routes only refuse, and so does verifyReceipt for any method but POST.
 		if route.Method == "ANY" && strings.HasPrefix(route.Path, admin.Prefix) {
 			continue
@@ -132,7 +132,7 @@ func enum(schema *openapi3.SchemaRef) (values []string) {
 func TestEveryErrorCodeAndEventTypeIsDescribed(t *testing.T) {
 	schemas := published(t).Components.Schemas
 	var codes, types []string
-	for _, file := range []string{"web/error.go", "lambdahttp/response.go"} {
+	for _, file := range []string{"api/error.go", "lambda/gateway/response.go"} {
 		source, err := os.ReadFile("../../internal/" + file)
 		testenv.Check(t, err)
 		for _, match := range regexp.MustCompile(`(?:Code = |"code":)"(\w+)"`).FindAllSubmatch(source, -1) {
@@ -140,7 +140,7 @@ func TestEveryErrorCodeAndEventTypeIsDescribed(t *testing.T) {
 		}
 	}
 	sameSet(t, enum(schemas["Error"].Value.Properties["code"]), codes)
-	for _, eventType := range event.Types() {
+	for _, eventType := range purchase.EventTypes() {
 		types = append(types, string(eventType))
 	}
 	sameSet(t, enum(schemas["EventType"]), types)
@@ -160,7 +160,7 @@ func TestEveryOptionalFieldIsDescribed(t *testing.T) {
 	schemas := strict(t).Components.Schemas
 	for name, fields := range map[string][]string{
 		"Customer": fieldsOf[support.Report](), "Purchase": fieldsOf[support.Purchase](), "Period": fieldsOf[support.Period](),
-		"Transaction": fieldsOf[support.Transaction](), "Event": fieldsOf[event.Event](), "Subscriptions": fieldsOf[outbox.Customer](),
+		"Transaction": fieldsOf[support.Transaction](), "Event": fieldsOf[purchase.Event](), "Subscriptions": fieldsOf[outbox.Customer](),
 		"Inspection": fieldsOf[admin.Inspection](), "Project": fieldsOf[admin.Project](), "Changed": fieldsOf[admin.Changed](),
 	} {
 		t.Run(name, func(t *testing.T) { sameSet(t, slices.Collect(maps.Keys(schemas[name].Value.Properties)), fields) })

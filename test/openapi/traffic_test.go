@@ -12,10 +12,10 @@ import (
 
 	"github.com/counterfoil-iap/counterfoil/internal/api/admin"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/outbox"
-	"github.com/counterfoil-iap/counterfoil/internal/store/storetest"
+	"github.com/counterfoil-iap/counterfoil/internal/jobs/outbox"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
+	"github.com/counterfoil-iap/counterfoil/internal/testenv/tabletest"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
 )
 
@@ -92,7 +92,7 @@ func subscribers(t *testing.T, f *referee) {
 	call("POST", "/purchases/"+lifetime.ID+"/transfer?environment=Production&trust=test_root", `{"to_user_id":"bea","reason":"gift"}`)
 	call("POST", "/purchases/"+monthly.ID+"/reverify", "")
 
-	sender := outbox.New(r.Env)
+	sender := outbox.New(r.Env, r.Stores)
 	for range 16 {
 		testenv.Check(t, sender.Run(t.Context()))
 		r.Apple.Advance(day / 2)
@@ -166,9 +166,9 @@ func legacyAndPartner(t *testing.T, f *referee) {
 }
 
 func refusals(t *testing.T, f *referee) {
-	flaky := storetest.NewFlaky(rig.Bolt(t), 1, storetest.Faults{})
+	flaky := tabletest.NewFlaky(rig.Bolt(t), 1, tabletest.Faults{})
 	r := f.rig(rig.Options{
-		Store:     flaky,
+		Table:     flaky,
 		Simulator: func(c *simulator.Config) { c.Environment = simulator.Sandbox },
 		Project:   func(p *config.Project) { p.Ownership, p.Sandbox, p.AppStoreAPI = config.Keep, config.SandboxDeny, nil },
 	})
@@ -183,7 +183,7 @@ func refusals(t *testing.T, f *referee) {
 	expect(r, 404, r.Admin("GET", "/purchases/1", ""))
 
 	// Every operation again, with nothing in its body: first with no key, then with one while the store is down.
-	flaky.SetFaults(storetest.Faults{Read: 1})
+	flaky.SetFaults(tabletest.Faults{Read: 1})
 	for _, operation := range operations(f.doc) {
 		method, path, _ := strings.Cut(operation, " ")
 		fill := func(path string) string { return regexp.MustCompile(`\{\w+\}`).ReplaceAllString(path, "1") }

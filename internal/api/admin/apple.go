@@ -13,13 +13,13 @@ import (
 	"strings"
 	"time"
 
-	"github.com/counterfoil-iap/counterfoil/internal/apple"
-	"github.com/counterfoil-iap/counterfoil/internal/isotime"
+	"github.com/counterfoil-iap/counterfoil/internal/api"
+	"github.com/counterfoil-iap/counterfoil/internal/appstore"
+	"github.com/counterfoil-iap/counterfoil/internal/jobs/reverify"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
-	"github.com/counterfoil-iap/counterfoil/internal/reverify"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/service"
-	"github.com/counterfoil-iap/counterfoil/internal/web"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
+	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
 	"github.com/counterfoil-iap/counterfoil/shared/offer"
 	"github.com/counterfoil-iap/counterfoil/shared/partner"
 	"github.com/counterfoil-iap/counterfoil/shared/serverapi"
@@ -40,16 +40,16 @@ var extendReasons = map[string]serverapi.ExtendReason{
 // fromApple words the failure of a call to Apple. What may pass stays as it is, and is answered with 503.
 func fromApple(err error) error {
 	refused := func(reason error) error {
-		return &web.Error{
-			Message: fmt.Sprintf("Apple refused the request: %s.", reason), Code: web.CodeAppleRefused,
+		return &api.Error{
+			Message: fmt.Sprintf("Apple refused the request: %s.", reason), Code: api.CodeAppleRefused,
 			Suggestion: "Sending it again unchanged will not help. Apple's documentation explains each of its codes.",
 		}
 	}
-	if errors.Is(err, service.ErrOffline) {
-		return &web.Error{Message: "Apple cannot be asked in offline mode.", Code: web.CodeNotConfigured, Suggestion: "Start counterfoil serve without --offline."}
+	if errors.Is(err, purchase.ErrOffline) {
+		return &api.Error{Message: "Apple cannot be asked in offline mode.", Code: api.CodeNotConfigured, Suggestion: "Start counterfoil serve without --offline."}
 	}
-	if errors.Is(err, apple.ErrNotConfigured) {
-		return notConfigured(strings.TrimPrefix(err.Error(), apple.ErrNotConfigured.Error()+": "))
+	if errors.Is(err, purchase.ErrNotConfigured) {
+		return notConfigured(strings.TrimPrefix(err.Error(), purchase.ErrNotConfigured.Error()+": "))
 	}
 	if e, ok := errors.AsType[*serverapi.Error](err); ok && !e.Retryable() && !errors.Is(e, serverapi.ErrUnavailable) {
 		return refused(e)
@@ -61,14 +61,14 @@ func fromApple(err error) error {
 		return refused(errors.New(strings.TrimPrefix(e.Error(), "partner: ")))
 	}
 	if errors.Is(err, serverapi.ErrInvalid) || errors.Is(err, partner.ErrInvalid) || errors.Is(err, offer.ErrInvalid) {
-		return web.Invalid(err.Error())
+		return api.Invalid(err.Error())
 	}
 	return err
 }
 
 func notConfigured(reason string) error {
-	return &web.Error{
-		Message: "This cannot be done with the present settings: " + reason + ".", Code: web.CodeNotConfigured,
+	return &api.Error{
+		Message: "This cannot be done with the present settings: " + reason + ".", Code: api.CodeNotConfigured,
 		Suggestion: "Add the setting to counterfoil.yaml and deploy again. docs/configuration.md describes it.",
 	}
 }
@@ -79,25 +79,25 @@ func (c *call) fromChange(err error, next string) error {
 		return fromApple(err)
 	}
 	c.Note("cause", err.Error())
-	return &web.Error{Message: "Apple gave no clear answer, so the request may or may not have been carried out.", Code: web.CodeOutcomeUnknown, Suggestion: next}
+	return &api.Error{Message: "Apple gave no clear answer, so the request may or may not have been carried out.", Code: api.CodeOutcomeUnknown, Suggestion: next}
 }
 
 // noteRequest comes before a change at Apple, so that none goes unrecorded, and none that was made is answered with 503.
 func (c *call) noteRequest(head *schema.Head, what string) error {
-	return c.api.Ledger.NoteAppleRequest(c.Context(), c.project, head.ID(c.project.ID), what)
+	return c.Ledger.NoteAppleRequest(c.Context(), c.project, head.ID(c.project.ID), what)
 }
 
 // changed answers for a change that Apple has accepted. Nothing that fails now may make the caller repeat it.
 func (c *call) changed(head *schema.Head, result Changed) error {
 	ctx, cancel := context.WithTimeout(c.Context(), recheckTimeout)
 	defer cancel()
-	check, err := c.api.checker.Check(ctx, c.project, head)
-	result.Reverified = err == nil && check.Way != reverify.None && !check.NotFound
-	purchase, readErr := c.describe(head)
+	check, err := c.Checker.Check(ctx, c.project, head)
+	result.Reverified = err == nil && check.Way != ledger.NotAsked && !check.NotFound
+	described, readErr := c.describe(head)
 	if err := errors.Join(err, readErr); err != nil {
 		c.Note("after_change", err.Error())
 	}
-	result.Purchase = purchase
+	result.Purchase = described
 	return answer(c, result, nil)
 }
 
@@ -119,19 +119,19 @@ func reverifyNow(c *call) error {
 	if err := c.noteRequest(head, "re-verify"); err != nil {
 		return err
 	}
-	purchase, err := c.describe(head)
-	return answer(c, Reverified{Way: result.Way, Changed: result.Changed, KnownToApple: !result.NotFound, Purchase: purchase}, err)
+	described, err := c.describe(head)
+	return answer(c, Reverified{Way: result.Way, Changed: result.Changed, KnownToApple: !result.NotFound, Purchase: described}, err)
 }
 
 func (c *call) check(head *schema.Head) (reverify.Result, error) {
 	if c.Env.Offline {
-		return reverify.Result{}, fromApple(service.ErrOffline)
+		return reverify.Result{}, fromApple(purchase.ErrOffline)
 	}
-	result, err := c.api.checker.Check(c.Context(), c.project, head)
-	if err != nil || result.Way != reverify.None {
+	result, err := c.Checker.Check(c.Context(), c.project, head)
+	if err != nil || result.Way != ledger.NotAsked {
 		return result, fromApple(err)
 	}
-	if _, err := c.api.Apple.ServerAPI(c.Context(), c.project, head.Realm, head.Summary.BundleID); err != nil {
+	if _, err := c.AppStore.ServerAPI(c.Context(), c.project, head.Realm, head.Summary.BundleID); err != nil {
 		return result, fromApple(fmt.Errorf("%w, and verifyReceipt needs both a shared_secret and a stored receipt", err))
 	}
 	return result, notConfigured("the purchase's app is no longer in bundle_ids")
@@ -139,10 +139,10 @@ func (c *call) check(head *schema.Head) (reverify.Result, error) {
 
 // fetch brings in a purchase that never reached Counterfoil, such as one that an order id led to.
 func (c *call) fetch() (*schema.Head, reverify.Result, error) {
-	result := reverify.Result{Way: reverify.ServerAPI, Changed: true}
-	_, err := c.api.checker.Fetch(c.Context(), c.project, c.Param("transactionId"), ledger.Options{})
-	if errors.Is(err, serverapi.ErrNotFound) || errors.Is(err, serverapi.ErrInvalid) {
-		return nil, result, web.NotFound("Neither Counterfoil nor Apple knows that transaction id.", "Check the id, and that it is one of this project's apps.")
+	result := reverify.Result{Way: appstore.ByServerAPI, Changed: true}
+	_, err := c.Checker.Fetch(c.Context(), c.project, purchase.AppStore, c.Param("transactionId"), ledger.Options{})
+	if errors.Is(err, purchase.ErrUnknownToStore) {
+		return nil, result, api.NotFound("Neither Counterfoil nor Apple knows that transaction id.", "Check the id, and that it is one of this project's apps.")
 	}
 	if err != nil {
 		return nil, result, fromApple(err)
@@ -158,17 +158,17 @@ func extend(c *call) error {
 		return err
 	}
 	if body.Days < 1 || body.Days > 90 {
-		return web.Invalid("Required: a whole number from 1 to 90", "days")
+		return api.Invalid("Required: a whole number from 1 to 90", "days")
 	}
 	reason, ok := extendReasons[cmp.Or(body.ReasonCode, "undeclared")]
 	if !ok {
-		return web.Invalid("Expected one of "+strings.Join(slices.Sorted(maps.Keys(extendReasons)), ", "), "reason_code")
+		return api.Invalid("Expected one of "+strings.Join(slices.Sorted(maps.Keys(extendReasons)), ", "), "reason_code")
 	}
 	head, err := c.purchase()
 	if err != nil {
 		return err
 	}
-	client, err := c.api.Apple.ServerAPI(c.Context(), c.project, head.Realm, head.Summary.BundleID)
+	client, err := c.AppStore.ServerAPI(c.Context(), c.project, head.Realm, head.Summary.BundleID)
 	if err != nil {
 		return fromApple(err)
 	}
@@ -186,8 +186,8 @@ func extend(c *call) error {
 		return c.fromChange(err, "Send the same request with the same Idempotency-Key: Apple will not extend twice.")
 	}
 	if !result.Success {
-		return &web.Error{
-			Message: "Apple did not extend the subscription, and gave no reason.", Code: web.CodeAppleRefused,
+		return &api.Error{
+			Message: "Apple did not extend the subscription, and gave no reason.", Code: api.CodeAppleRefused,
 			Suggestion: "Apple extends only an active, paid subscription, at most twice a year.",
 		}
 	}
@@ -196,14 +196,12 @@ func extend(c *call) error {
 
 // testClient is for the environment and app that the query names.
 func (c *call) testClient() (client *serverapi.Client, environment string, err error) {
-	environment = cmp.Or(c.query.Get("environment"), schema.Production)
+	environment = cmp.Or(c.query.Get("environment"), purchase.Production)
 	bundleID, err := c.bundleID(c.query.Get("bundle_id"))
-	if err := cmp.Or(err, checkEnvironment(environment, schema.Production, schema.Sandbox)); err != nil {
+	if err := cmp.Or(err, checkEnvironment(environment, purchase.Production, purchase.Sandbox)); err != nil {
 		return nil, "", err
 	}
-	urls := c.project.AppleURLs
-	realm := schema.Realm{Trust: apple.StandInTrust(c.project, cmp.Or(urls.ServerAPI, urls.ServerAPISandbox)), Environment: environment}
-	client, err = c.api.Apple.ServerAPI(c.Context(), c.project, realm, bundleID)
+	client, err = c.AppStore.ClientFor(c.Context(), c.project, environment, bundleID)
 	return client, environment, fromApple(err)
 }
 
@@ -216,7 +214,7 @@ func requestTest(c *call) error {
 	if err != nil {
 		return c.fromChange(err, "Request another: a test notification changes nothing.")
 	}
-	return web.JSON(c.Call, http.StatusAccepted, TestRequested{Token: token, Environment: environment})
+	return api.JSON(c.Call, http.StatusAccepted, TestRequested{Token: token, Environment: environment})
 }
 
 func getTest(c *call) error {
@@ -226,7 +224,7 @@ func getTest(c *call) error {
 	}
 	record, err := client.TestNotificationStatus(c.Context(), c.Param("token"))
 	if e, ok := errors.AsType[*serverapi.Error](err); ok && e.Code == serverapi.CodeTestNotificationNotFound {
-		return web.NotFound("Apple has no result for that token, or none yet.", "Ask again in a few seconds, with the same ?environment= as the request.")
+		return api.NotFound("Apple has no result for that token, or none yet.", "Ask again in a few seconds, with the same ?environment= as the request.")
 	}
 	if err != nil {
 		return fromApple(err)
@@ -235,7 +233,7 @@ func getTest(c *call) error {
 	for _, attempt := range record.SendAttempts {
 		result.Attempts = append(result.Attempts, TestAttempt{At: isotime.Of(attempt.Date.Time()), Result: attempt.Result})
 	}
-	items, err := c.Env.Store.Get(c.Context(), schema.NoticeKey(c.project.ID, result.NotificationID))
+	items, err := c.Env.Table.Get(c.Context(), schema.NoticeKey(c.project.ID, result.NotificationID))
 	result.Stored = err == nil && items[0].Version != 0
 	return answer(c, result, err)
 }

@@ -12,11 +12,11 @@ import (
 
 	"github.com/golang-jwt/jwt/v5"
 
+	"github.com/counterfoil-iap/counterfoil/internal/api"
 	"github.com/counterfoil-iap/counterfoil/internal/api/admin"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
-	"github.com/counterfoil-iap/counterfoil/internal/web"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
 )
 
@@ -31,9 +31,9 @@ func TestReverifyFindsWhatWasNeverAnnounced(t *testing.T) {
 	same(t, "noted", requestsNoted(r), []string{"re-verify"})
 
 	r.Apple.Inject(simulator.Fault{Code: 5000000, Calls: 1})
-	refused(t, r.Admin("POST", path, ""), web.CodeUnavailable, "")
+	refused(t, r.Admin("POST", path, ""), api.CodeUnavailable, "")
 	r.Apple.Inject(simulator.Fault{Status: http.StatusUnauthorized, Calls: 1})
-	refused(t, r.Admin("POST", path, ""), web.CodeAppleRefused, "check the key")
+	refused(t, r.Admin("POST", path, ""), api.CodeAppleRefused, "check the key")
 }
 
 func TestExtendIsSafeToRepeat(t *testing.T) {
@@ -44,7 +44,7 @@ func TestExtendIsSafeToRepeat(t *testing.T) {
 	}
 	const week = `{"days":7,"reason_code":"service_issue"}`
 	r.Apple.Inject(simulator.Fault{Endpoint: simulator.ExtendRenewalDate, Calls: 1, Status: http.StatusBadGateway, TakesEffect: true})
-	refused(t, extend("a", week), web.CodeOutcomeUnknown, "same Idempotency-Key")
+	refused(t, extend("a", week), api.CodeOutcomeUnknown, "same Idempotency-Key")
 	same(t, "calls", r.Apple.Calls(simulator.ExtendRenewalDate), 1)
 
 	got := rig.Decode[admin.Changed](r, extend("a", week), http.StatusOK)
@@ -57,10 +57,10 @@ func TestExtendIsSafeToRepeat(t *testing.T) {
 	got = rig.Decode[admin.Changed](r, extend("b", week), http.StatusOK)
 	same(t, "unchecked", fmt.Sprint(got.Reverified, got.ExpiresDate.Time()), fmt.Sprint(false, want.Add(7*day)))
 
-	refused(t, extend("c", week), web.CodeAppleRefused, "4030005")
-	refused(t, extend("", week), web.CodeValidation, "Idempotency-Key")
-	refused(t, extend("d", `{"days":91}`), web.CodeValidation, "days")
-	refused(t, extend("d", `{"days":1,"reason_code":"why"}`), web.CodeValidation, "service_issue")
+	refused(t, extend("c", week), api.CodeAppleRefused, "4030005")
+	refused(t, extend("", week), api.CodeValidation, "Idempotency-Key")
+	refused(t, extend("d", `{"days":91}`), api.CodeValidation, "days")
+	refused(t, extend("d", `{"days":1,"reason_code":"why"}`), api.CodeValidation, "service_issue")
 }
 
 func TestTestNotification(t *testing.T) {
@@ -70,9 +70,9 @@ func TestTestNotification(t *testing.T) {
 		r.Apple.Advance(time.Minute)
 		got := ok[admin.TestResult](r, "GET", "/test-notifications/"+requested.Token, "")
 		same(t, "result", fmt.Sprint(got.Attempts[0].Result, got.Stored), fmt.Sprint("SUCCESS", stored))
-		refused(t, r.Admin("GET", "/test-notifications/"+requested.Token+"?environment=Xcode", ""), web.CodeValidation, "Sandbox")
+		refused(t, r.Admin("GET", "/test-notifications/"+requested.Token+"?environment=Xcode", ""), api.CodeValidation, "Sandbox")
 		r.Apple.Inject(simulator.Fault{Code: 4040008})
-		refused(t, r.Admin("GET", "/test-notifications/"+requested.Token, ""), web.CodeNotFound, "none yet")
+		refused(t, r.Admin("GET", "/test-notifications/"+requested.Token, ""), api.CodeNotFound, "none yet")
 	}
 }
 
@@ -88,20 +88,20 @@ func TestPartnerCalls(t *testing.T) {
 	r, bought, path := partnerRig(t)
 	payment := ok[admin.Payment](r, "POST", path+"payment-details", "")
 	same(t, "payment", fmt.Sprint(payment.AmountCharged, " ", payment.WebOrderLineItemID), "4.99 "+bought.WebOrderLineItemID)
-	refused(t, r.Admin("POST", path+"payment-details", `{"customer_id":"1"}`), web.CodeAppleRefused, "1104")
+	refused(t, r.Admin("POST", path+"payment-details", `{"customer_id":"1"}`), api.CodeAppleRefused, "1104")
 
 	got := ok[admin.Changed](r, "POST", path+"extend-renewal", `{"renewal_date":"2026-03-01T00:00:00Z"}`)
 	same(t, "moved", got.Purchase.CurrentPeriodEnd.String(), "2026-03-01T00:00:00.000Z")
-	refused(t, r.Admin("POST", path+"extend-renewal", ""), web.CodeValidation, "renewal_date")
+	refused(t, r.Admin("POST", path+"extend-renewal", ""), api.CodeValidation, "renewal_date")
 	for _, body := range []string{"", `{"partial":true,"disable_auto_renew":true}`, `{"cancel":true,"effective_date":"2026-01-09T00:00:00Z"}`} {
-		refused(t, r.Admin("POST", path+"modify-payment", body), web.CodeValidation, "")
+		refused(t, r.Admin("POST", path+"modify-payment", body), api.CodeValidation, "")
 	}
 	got = ok[admin.Changed](r, "POST", path+"modify-payment", `{"cancel":true,"disable_auto_renew":true}`)
 	same(t, "cancelled", fmt.Sprintln(got.CancelState, got.Reverified, got.Purchase.State), "CANCELLED true revoked\n")
 	same(t, "noted", requestsNoted(r)[2:], []string{"move the renewal to 2026-03-01T00:00:00.000Z", "turn off auto-renew and cancel with a full refund"})
 
 	other := r.Buy("bea", rig.Lifetime)
-	refused(t, r.Admin("POST", "/purchases/"+other.ID+"/partner/payment-details", ""), web.CodeNotFound, "")
+	refused(t, r.Admin("POST", "/purchases/"+other.ID+"/partner/payment-details", ""), api.CodeNotFound, "")
 	if strings.Contains(r.Log(), rig.SharedSecret) {
 		t.Error("the shared secret reached the log")
 	}
@@ -113,7 +113,7 @@ func TestAPartnerChangeIsNeverRetried(t *testing.T) {
 		fault.Calls = 1
 		r.Apple.Inject(fault)
 		reply := r.Admin("POST", path+"modify-payment", `{"cancel":true}`)
-		refused(t, reply, web.CodeOutcomeUnknown, "Do not send it again")
+		refused(t, reply, api.CodeOutcomeUnknown, "Do not send it again")
 		same(t, "calls, notes and Retry-After", fmt.Sprint(r.Apple.Calls(""), len(requestsNoted(r)), reply.Header["Retry-After"]), fmt.Sprint(i+1, i+1, []string{}))
 	}
 }
@@ -146,10 +146,10 @@ func TestAMissingSettingIsNamed(t *testing.T) {
 		"/offers/promotional": "app_store_api", "/offers/promotional-jws": "app_store_api", "/offers/introductory-eligibility": "app_store_api",
 	} {
 		body := bodies[path[strings.LastIndex(path, "/")+1:]]
-		refused(t, r.Admin("POST", path, body, "Idempotency-Key", "k"), web.CodeNotConfigured, setting)
+		refused(t, r.Admin("POST", path, body, "Idempotency-Key", "k"), api.CodeNotConfigured, setting)
 	}
 	r.Env.Offline = true
-	refused(t, r.Admin("POST", purchase+"/reverify", ""), web.CodeNotConfigured, "offline")
+	refused(t, r.Admin("POST", purchase+"/reverify", ""), api.CodeNotConfigured, "offline")
 	same(t, "calls and notes", r.Apple.Calls("")+len(requestsNoted(r)), 0)
 }
 
@@ -169,11 +169,11 @@ func TestOffersVerifyUnderTheProjectsKey(t *testing.T) {
 		return fmt.Sprintln(c["aud"], c["bid"], c["transactionId"], c["offerIdentifier"], c["allowIntroductoryOffer"])
 	}
 	same(t, "claims", claims("promotional-jws", `{"product_id":"monthly","offer_id":"back","transaction_id":"5"}`), "promotional-offer com.example.app 5 back <nil>\n")
-	refused(t, r.Admin("POST", "/offers/introductory-eligibility", `{"product_id":"trial","transaction_id":"5"}`), web.CodeValidation, "allow")
-	refused(t, r.Admin("POST", "/offers/promotional", `{"product_id":"a\u2063b","offer_id":"c"}`), web.CodeValidation, "U+2063")
+	refused(t, r.Admin("POST", "/offers/introductory-eligibility", `{"product_id":"trial","transaction_id":"5"}`), api.CodeValidation, "allow")
+	refused(t, r.Admin("POST", "/offers/promotional", `{"product_id":"a\u2063b","offer_id":"c"}`), api.CodeValidation, "U+2063")
 
 	r.Project.BundleIDs = []string{rig.BundleID, "com.example.tv"}
-	refused(t, r.Admin("POST", "/offers/promotional", bodies["promotional"]), web.CodeValidation, "bundle_id")
+	refused(t, r.Admin("POST", "/offers/promotional", bodies["promotional"]), api.CodeValidation, "bundle_id")
 	same(t, "claims", claims("introductory-eligibility", `{"bundle_id":"com.example.tv","product_id":"trial","transaction_id":"5","allow":false}`),
 		"introductory-offer-eligibility com.example.tv 5 <nil> false\n")
 }

@@ -9,14 +9,14 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/counterfoil-iap/counterfoil/internal/api"
 	"github.com/counterfoil-iap/counterfoil/internal/api/admin"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/store"
-	"github.com/counterfoil-iap/counterfoil/internal/store/storetest"
-	"github.com/counterfoil-iap/counterfoil/internal/support"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/support"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
-	"github.com/counterfoil-iap/counterfoil/internal/web"
+	"github.com/counterfoil-iap/counterfoil/internal/testenv/tabletest"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
 )
 
@@ -31,16 +31,16 @@ var bodies = map[string]string{
 
 type walk struct {
 	*rig.Rig
-	counting *storetest.Counting
-	file     store.Scanner
+	counting *tabletest.Counting
+	file     storage.Scanner
 	bought   simulator.Transaction
 	event    string
 }
 
 func newWalk(t *testing.T) *walk {
 	file := rig.Bolt(t)
-	w := &walk{counting: storetest.NewCounting(file), file: file}
-	w.Rig = rig.New(t, rig.Options{Store: w.counting, Project: func(p *config.Project) {
+	w := &walk{counting: tabletest.NewCounting(file), file: file}
+	w.Rig = rig.New(t, rig.Options{Table: w.counting, Project: func(p *config.Project) {
 		p.Webhooks = []config.Webhook{{ID: "backend", URL: "http://127.0.0.1:1/"}}
 	}})
 	// The second project is another team's: it has no way to ask Apple about this app.
@@ -55,14 +55,14 @@ func newWalk(t *testing.T) *walk {
 }
 
 // each sends a well-formed request to every route, with an Authorization header if one is given.
-func (w *walk) each(authorization string, check func(route web.Route, reply rig.Reply)) {
+func (w *walk) each(authorization string, check func(route api.Route, reply rig.Reply)) {
 	fill := strings.NewReplacer("{userId}", "ann", "{entitlement}", "beta", "{transactionId}", w.bought.ID,
 		"{token}", token, "{notificationId}", w.Apple.Notifications()[0].UUID, "{rest+}", "no/such/path")
 	headers := []string{"Idempotency-Key", "walk"}
 	if authorization != "" {
 		headers = append(headers, "Authorization", authorization)
 	}
-	for _, route := range admin.Routes(w.Intake) {
+	for _, route := range admin.Routes(admin.PartsOf(w.Parts)) {
 		target, method := fill.Replace(route.Path), strings.Replace(route.Method, "ANY", http.MethodPatch, 1)
 		body := bodies[target[strings.LastIndex(target, "/")+1:]]
 		switch {
@@ -75,9 +75,9 @@ func (w *walk) each(authorization string, check func(route web.Route, reply rig.
 	}
 }
 
-func (w *walk) contents() map[store.Key]string {
-	all := map[store.Key]string{}
-	err := w.file.Scan(w.T.Context(), func(item store.Item) error {
+func (w *walk) contents() map[storage.Key]string {
+	all := map[storage.Key]string{}
+	err := w.file.Scan(w.T.Context(), func(item storage.Item) error {
 		if schema.ProjectOf(item.Key) == w.Project.ID {
 			all[item.Key] = fmt.Sprint(item.Version, string(item.Data))
 		}
@@ -96,8 +96,8 @@ func TestWithoutTheKeyNothingIsReadOrChanged(t *testing.T) {
 		"", "Bearer", "Bearer sk_wrong", "Bearer " + rig.PublicKey, "Bearer " + config.Digest(rig.SecretKey),
 		"Bearer " + rig.SecretKey[:len(rig.SecretKey)-1], "Basic " + rig.SecretKey, rig.SecretKey,
 	} {
-		w.each(authorization, func(route web.Route, reply rig.Reply) {
-			if reply.Status != http.StatusUnauthorized || reply.Code() != string(web.CodeInvalidSecretKey) || reply.Header.Get("Allow") != "" {
+		w.each(authorization, func(route api.Route, reply rig.Reply) {
+			if reply.Status != http.StatusUnauthorized || reply.Code() != string(api.CodeInvalidSecretKey) || reply.Header.Get("Allow") != "" {
 				t.Errorf("%s %s with %q: %s", route.Method, route.Path, authorization, reply)
 			}
 		})
@@ -112,7 +112,7 @@ func TestWithoutTheKeyNothingIsReadOrChanged(t *testing.T) {
 func TestAnotherProjectsKeyReachesNothing(t *testing.T) {
 	w := newWalk(t)
 	before := w.contents()
-	w.each("Bearer "+rig.OtherSecretKey, func(route web.Route, reply rig.Reply) {
+	w.each("Bearer "+rig.OtherSecretKey, func(route api.Route, reply rig.Reply) {
 		if route.Method != "ANY" && (reply.Status == http.StatusBadRequest || reply.Status == http.StatusUnauthorized || reply.Status >= 500) {
 			t.Errorf("%s %s was not tried in earnest: %s", route.Method, route.Path, reply)
 		}
@@ -126,7 +126,7 @@ func TestAnotherProjectsKeyReachesNothing(t *testing.T) {
 	same(t, "calls to Apple", w.Apple.Calls(""), 0)
 
 	// The same walk with the right key does act, so the checks above could have failed.
-	w.each("Bearer "+rig.SecretKey, func(web.Route, rig.Reply) {})
+	w.each("Bearer "+rig.SecretKey, func(api.Route, rig.Reply) {})
 	if reflect.DeepEqual(w.contents(), before) {
 		t.Error("the walk changes nothing even with the key")
 	}
@@ -135,11 +135,11 @@ func TestAnotherProjectsKeyReachesNothing(t *testing.T) {
 func TestUnknownPathsAndMethods(t *testing.T) {
 	r := rig.New(t, rig.Options{})
 	for _, path := range []string{"", "/", "//", "/customers", "/customers/", "/customers/a/b/c/d/e"} {
-		refused(t, r.Admin("GET", path, ""), web.CodeNotFound, "No such route")
-		refused(t, r.Do("GET", "/v1/admin"+path, nil), web.CodeInvalidSecretKey, "")
+		refused(t, r.Admin("GET", path, ""), api.CodeNotFound, "No such route")
+		refused(t, r.Do("GET", "/v1/admin"+path, nil), api.CodeInvalidSecretKey, "")
 	}
 	reply := r.Admin("POST", "/customers/ann/grants/pro", "")
-	refused(t, reply, web.CodeMethodNotAllowed, "")
+	refused(t, reply, api.CodeMethodNotAllowed, "")
 	same(t, "Allow", reply.Header.Get("Allow"), "PUT, DELETE")
 }
 
@@ -147,13 +147,13 @@ func TestUnknownPathsAndMethods(t *testing.T) {
 func TestASlashInAUserIDNeverReachesAnotherChange(t *testing.T) {
 	r := rig.New(t, rig.Options{})
 	const customers = admin.Prefix + "/customers/{userId}"
-	changes := slices.DeleteFunc(admin.Routes(r.Intake), func(route web.Route) bool {
+	changes := slices.DeleteFunc(admin.Routes(admin.PartsOf(r.Parts)), func(route api.Route) bool {
 		return route.Method == http.MethodGet || route.Method == "ANY" || !strings.HasPrefix(route.Path, customers)
 	})
 	if len(changes) == 0 {
 		t.Fatal("no routes")
 	}
-	segments := func(route web.Route) int { return strings.Count(route.Path, "/") }
+	segments := func(route api.Route) int { return strings.Count(route.Path, "/") }
 	for _, a := range changes {
 		for _, b := range changes {
 			if a.Method == b.Method && segments(a) != segments(b) {
@@ -174,9 +174,9 @@ func TestAwkwardUserIDs(t *testing.T) {
 		same(t, "deleted", r.Get(user).Entitlements, []string{})
 	}
 	// What the gateway makes of deleting "a/delete?", by cutting the path.
-	refused(t, r.Admin("POST", "/customers/a/delete", `{"confirm_user_id":"a/delete?"}`), web.CodeValidation, "confirm_user_id")
-	refused(t, r.Admin("DELETE", "/customers/a", ""), web.CodeMethodNotAllowed, "")
-	refused(t, r.Admin("DELETE", "/customers/a/grants/pro?user_id=b", ""), web.CodeValidation, "user_id")
-	refused(t, r.Admin("GET", "/customers/-", ""), web.CodeValidation, "user_id")
+	refused(t, r.Admin("POST", "/customers/a/delete", `{"confirm_user_id":"a/delete?"}`), api.CodeValidation, "confirm_user_id")
+	refused(t, r.Admin("DELETE", "/customers/a", ""), api.CodeMethodNotAllowed, "")
+	refused(t, r.Admin("DELETE", "/customers/a/grants/pro?user_id=b", ""), api.CodeValidation, "user_id")
+	refused(t, r.Admin("GET", "/customers/-", ""), api.CodeValidation, "user_id")
 	same(t, "the neighbour", r.Get("a").Entitlements, []string{"pro"})
 }

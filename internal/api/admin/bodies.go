@@ -1,12 +1,12 @@
 package admin
 
 import (
+	"github.com/counterfoil-iap/counterfoil/internal/appstore/inspect"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/customer"
-	"github.com/counterfoil-iap/counterfoil/internal/inspect"
-	"github.com/counterfoil-iap/counterfoil/internal/isotime"
-	"github.com/counterfoil-iap/counterfoil/internal/reverify"
-	"github.com/counterfoil-iap/counterfoil/internal/support"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/support"
+	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
 	"github.com/counterfoil-iap/counterfoil/shared/partner"
 )
 
@@ -159,8 +159,8 @@ type Deleted struct {
 
 // Reverified is what a check with Apple found.
 type Reverified struct {
-	Way     reverify.Way `json:"way"`
-	Changed bool         `json:"changed"`
+	Way     ledger.Way `json:"way"`
+	Changed bool       `json:"changed"`
 	// KnownToApple is false where Apple no longer knows the purchase. The stored facts then stand.
 	KnownToApple bool              `json:"known_to_apple"`
 	Purchase     *support.Purchase `json:"purchase"`

@@ -10,26 +10,36 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/counterfoil-iap/counterfoil/internal/api"
+	"github.com/counterfoil-iap/counterfoil/internal/appstore"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/intake"
-	"github.com/counterfoil-iap/counterfoil/internal/outbox"
-	"github.com/counterfoil-iap/counterfoil/internal/reverify"
-	"github.com/counterfoil-iap/counterfoil/internal/support"
-	"github.com/counterfoil-iap/counterfoil/internal/web"
+	"github.com/counterfoil-iap/counterfoil/internal/jobs/outbox"
+	"github.com/counterfoil-iap/counterfoil/internal/jobs/reverify"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/support"
+	"github.com/counterfoil-iap/counterfoil/internal/process"
+	"github.com/counterfoil-iap/counterfoil/internal/wire"
 )
 
-// api is what the handlers share.
-type api struct {
-	*intake.Intake
-	desk    *support.Desk
-	checker *reverify.Checker
-	outbox  *outbox.Outbox
+// Parts are what the handlers use.
+type Parts struct {
+	Env      *process.Env
+	Ledger   *ledger.Ledger
+	AppStore *appstore.Store
+	Desk     *support.Desk
+	Checker  *reverify.Checker
+	Outbox   *outbox.Outbox
+}
+
+// PartsOf adds the two parts that only the admin routes link to a process's others.
+func PartsOf(p *wire.Parts) *Parts {
+	return &Parts{p.Env, p.Ledger, p.AppStore, support.New(p.Env, p.Ledger, p.Stores), p.Checker, outbox.New(p.Env, p.Stores)}
 }
 
 // call is a request whose key has been checked.
 type call struct {
-	*web.Call
-	api     *api
+	*api.Call
+	*Parts
 	project *config.Project
 	query   url.Values
 	// user is the path's {userId}, where it has one.
@@ -47,7 +57,7 @@ func (e endpoint) serve(c *call) (err error) {
 	case user == "-":
 		known = append(known, "user_id")
 	case user != "" && c.query.Has("user_id"):
-		return web.Invalid("Allowed only where the path has - for the user id", "user_id")
+		return api.Invalid("Allowed only where the path has - for the user id", "user_id")
 	}
 	for _, name := range slices.Sorted(maps.Keys(c.query)) {
 		if !slices.Contains(known, name) {
@@ -65,9 +75,9 @@ func (e endpoint) serve(c *call) (err error) {
 func unknown(what, name string, known []string) error {
 	name = fmt.Sprintf("%.64s", name)
 	if len(known) == 0 {
-		return web.Invalid(fmt.Sprintf("Unknown %s. This route takes none", what), name)
+		return api.Invalid(fmt.Sprintf("Unknown %s. This route takes none", what), name)
 	}
-	return web.Invalid(fmt.Sprintf("Unknown %s. This route takes %s", what, strings.Join(known, ", ")), name)
+	return api.Invalid(fmt.Sprintf("Unknown %s. This route takes %s", what, strings.Join(known, ", ")), name)
 }
 
 // page answers with part of a list.
@@ -76,12 +86,12 @@ func page[T any](c *call, read func(cursor string, limit int) (T, error)) error 
 	if c.query.Has("limit") {
 		var err error
 		if limit, err = strconv.Atoi(c.query.Get("limit")); err != nil || limit < 1 || limit > support.MaxLimit {
-			return web.Invalid(fmt.Sprintf("Expected a whole number from 1 to %d", support.MaxLimit), "limit")
+			return api.Invalid(fmt.Sprintf("Expected a whole number from 1 to %d", support.MaxLimit), "limit")
 		}
 	}
 	part, err := read(c.query.Get("cursor"), limit)
 	if errors.Is(err, support.ErrBadCursor) || errors.Is(err, outbox.ErrBadCursor) {
-		return web.Invalid("Expected the next_cursor of this list's previous page", "cursor")
+		return api.Invalid("Expected the next_cursor of this list's previous page", "cursor")
 	}
 	return answer(c, part, err)
 }
@@ -91,5 +101,5 @@ func answer[T any](c *call, value T, err error) error {
 	if err != nil {
 		return err
 	}
-	return web.JSON(c.Call, http.StatusOK, value)
+	return api.JSON(c.Call, http.StatusOK, value)
 }

@@ -8,11 +8,12 @@ import (
 	"strings"
 	"time"
 
-	"github.com/counterfoil-iap/counterfoil/internal/customer"
+	"github.com/counterfoil-iap/counterfoil/internal/api"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/support"
-	"github.com/counterfoil-iap/counterfoil/internal/web"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/support"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 )
 
 // maxSpendNames is how many kinds of credit one spend may take.
@@ -27,24 +28,24 @@ func getCustomer(c *call) error {
 	if err != nil {
 		return err
 	}
-	report, err := c.api.desk.Customer(c.Context(), c.project, c.user, at)
+	report, err := c.Desk.Customer(c.Context(), c.project, c.user, at)
 	return answer(c, report, err)
 }
 
 func listTransactions(c *call) error {
 	return page(c, func(cursor string, limit int) (support.TransactionPage, error) {
-		return c.api.desk.Transactions(c.Context(), c.project, c.user, cursor, limit)
+		return c.Desk.Transactions(c.Context(), c.project, c.user, cursor, limit)
 	})
 }
 
 func listTimeline(c *call) error {
 	return page(c, func(cursor string, limit int) (support.TimelinePage, error) {
-		return c.api.desk.Timeline(c.Context(), c.project, c.user, cursor, limit)
+		return c.Desk.Timeline(c.Context(), c.project, c.user, cursor, limit)
 	})
 }
 
 func getBalances(c *call) error {
-	balances, err := c.api.desk.Balances(c.Context(), c.project, c.user)
+	balances, err := c.Desk.Balances(c.Context(), c.project, c.user)
 	return answer(c, balances, err)
 }
 
@@ -53,7 +54,7 @@ func (c *call) customerAfter(err error) error {
 	if err != nil {
 		return err
 	}
-	report, err := c.api.desk.Customer(c.Context(), c.project, c.user, time.Time{})
+	report, err := c.Desk.Customer(c.Context(), c.project, c.user, time.Time{})
 	return answer(c, report, err)
 }
 
@@ -65,9 +66,9 @@ func grant(c *call) error {
 		return err
 	}
 	if !until.IsZero() && until.UnixMilli() <= c.Now.UnixMilli() {
-		return web.Invalid("Expected a time in the future. To end a grant now, DELETE it", "expires_date")
+		return api.Invalid("Expected a time in the future. To end a grant now, DELETE it", "expires_date")
 	}
-	return c.customerAfter(c.api.Ledger.Grant(c.Context(), c.project, c.user, entitlement, until, body.Reason))
+	return c.customerAfter(c.Ledger.Grant(c.Context(), c.project, c.user, entitlement, until, body.Reason))
 }
 
 func withdraw(c *call) error {
@@ -77,17 +78,17 @@ func withdraw(c *call) error {
 	if err := cmp.Or(err, checkName(entitlement, "entitlement"), body.check()); err != nil {
 		return err
 	}
-	return c.customerAfter(c.api.Ledger.Withdraw(c.Context(), c.project, c.user, entitlement, body.Reason))
+	return c.customerAfter(c.Ledger.Withdraw(c.Context(), c.project, c.user, entitlement, body.Reason))
 }
 
 func spend(c *call) error {
 	body, err := readBody[spendBody](c)
 	key, badKey := c.idempotencyKey()
-	environment := cmp.Or(body.Environment, schema.Production)
+	environment := cmp.Or(body.Environment, purchase.Production)
 	if err := cmp.Or(err, badKey, checkAmounts(body.Amounts), checkEnvironment(environment, allEnvironments...), body.check()); err != nil {
 		return err
 	}
-	left, repeated, err := c.api.Ledger.Spend(c.Context(), c.project, c.user, ledger.Spending{
+	left, repeated, err := c.Ledger.Spend(c.Context(), c.project, c.user, ledger.Spending{
 		IdempotencyKey: key, Environment: environment, Amounts: body.Amounts, Reason: body.Reason,
 	})
 	return answer(c, Spent{UserID: c.user, Spent: body.Amounts, Balances: customer.Balances(left), Repeated: repeated}, err)
@@ -95,14 +96,14 @@ func spend(c *call) error {
 
 func checkAmounts(amounts map[string]int64) error {
 	if len(amounts) == 0 || len(amounts) > maxSpendNames {
-		return web.Invalid(fmt.Sprintf(`Required: 1 to %d amounts by name, like {"coins": 30}`, maxSpendNames), "amounts")
+		return api.Invalid(fmt.Sprintf(`Required: 1 to %d amounts by name, like {"coins": 30}`, maxSpendNames), "amounts")
 	}
 	for _, name := range slices.Sorted(maps.Keys(amounts)) {
 		if err := checkName(name, "amounts"); err != nil {
 			return err
 		}
 		if amounts[name] < 1 {
-			return web.Invalid("Expected a whole number above zero", "amounts", name)
+			return api.Invalid("Expected a whole number above zero", "amounts", name)
 		}
 	}
 	return nil
@@ -113,7 +114,7 @@ func merge(c *call) error {
 	if err := cmp.Or(err, checkUser(body.FromUserID, "from_user_id")); err != nil {
 		return err
 	}
-	return c.customerAfter(c.api.Ledger.MergeCustomers(c.Context(), c.project, body.FromUserID, c.user))
+	return c.customerAfter(c.Ledger.MergeCustomers(c.Context(), c.project, body.FromUserID, c.user))
 }
 
 func linkToken(c *call) error {
@@ -122,9 +123,9 @@ func linkToken(c *call) error {
 		return err
 	}
 	if !schema.IsUUID(body.AppAccountToken) {
-		return web.Invalid("Required: a UUID", "app_account_token")
+		return api.Invalid("Required: a UUID", "app_account_token")
 	}
-	return c.customerAfter(c.api.Ledger.LinkToken(c.Context(), c.project, c.user, strings.ToLower(body.AppAccountToken)))
+	return c.customerAfter(c.Ledger.LinkToken(c.Context(), c.project, c.user, strings.ToLower(body.AppAccountToken)))
 }
 
 func setConsent(c *call) error {
@@ -133,16 +134,16 @@ func setConsent(c *call) error {
 		return err
 	}
 	if body.ConsumptionConsent == nil {
-		return web.Invalid("Required: true or false", "consumption_consent")
+		return api.Invalid("Required: true or false", "consumption_consent")
 	}
-	return c.customerAfter(c.api.Ledger.SetConsent(c.Context(), c.project, c.user, *body.ConsumptionConsent))
+	return c.customerAfter(c.Ledger.SetConsent(c.Context(), c.project, c.user, *body.ConsumptionConsent))
 }
 
 func resetSandbox(c *call) error {
 	if err := noBody(c); err != nil {
 		return err
 	}
-	return c.customerAfter(c.api.Ledger.ResetSandbox(c.Context(), c.project, c.user))
+	return c.customerAfter(c.Ledger.ResetSandbox(c.Context(), c.project, c.user))
 }
 
 func deleteCustomer(c *call) error {
@@ -151,7 +152,7 @@ func deleteCustomer(c *call) error {
 		return err
 	}
 	if !schema.SameUser(body.ConfirmUserID, c.user) {
-		return web.Invalid("Required: the same user id as in the URL. If it is, put - in the path and the id in ?user_id=", "confirm_user_id")
+		return api.Invalid("Required: the same user id as in the URL. If it is, put - in the path and the id in ?user_id=", "confirm_user_id")
 	}
-	return answer(c, Deleted{UserID: c.user, Deleted: true}, c.api.Ledger.DeleteCustomer(c.Context(), c.project, c.user))
+	return answer(c, Deleted{UserID: c.user, Deleted: true}, c.Ledger.DeleteCustomer(c.Context(), c.project, c.user))
 }

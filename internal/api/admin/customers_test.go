@@ -10,17 +10,16 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/counterfoil-iap/counterfoil/internal/api"
 	"github.com/counterfoil-iap/counterfoil/internal/api/admin"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/event"
-	"github.com/counterfoil-iap/counterfoil/internal/outbox"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/store"
-	"github.com/counterfoil-iap/counterfoil/internal/store/storetest"
-	"github.com/counterfoil-iap/counterfoil/internal/support"
+	"github.com/counterfoil-iap/counterfoil/internal/jobs/outbox"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/support"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
-	"github.com/counterfoil-iap/counterfoil/internal/web"
+	"github.com/counterfoil-iap/counterfoil/internal/testenv/tabletest"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
@@ -71,13 +70,13 @@ func TestADoubtfulGrantIsRefused(t *testing.T) {
 		`expires_date=2027-01-01T00:00:00Z`: "form-encoded", `[]`: "not a JSON object", `{"expires_date":`: "stops before",
 		`{"reason":7}`: `"path":["reason"]`, `{"reason":"` + strings.Repeat("r", 501) + `"}`: "500",
 	} {
-		refused(t, r.Admin("PUT", "/customers/ann/grants/pro", body), web.CodeValidation, mention)
+		refused(t, r.Admin("PUT", "/customers/ann/grants/pro", body), api.CodeValidation, mention)
 	}
 	for _, name := range []string{strings.Repeat("e", 256), "%20", "pro%0A", "a,b", "%FF", "pro?expires_date=2027-01-01T00:00:00Z"} {
-		refused(t, r.Admin("PUT", "/customers/ann/grants/"+name, ""), web.CodeValidation, "")
+		refused(t, r.Admin("PUT", "/customers/ann/grants/"+name, ""), api.CodeValidation, "")
 	}
-	refused(t, r.Admin("PUT", "/customers/ann/grants/", ""), web.CodeValidation, "entitlement")
-	refused(t, r.Admin("PUT", "/customers/ann/grants/pro", strings.Repeat(" ", 70_000)), web.CodeTooLarge, "64 KB")
+	refused(t, r.Admin("PUT", "/customers/ann/grants/", ""), api.CodeValidation, "entitlement")
+	refused(t, r.Admin("PUT", "/customers/ann/grants/pro", strings.Repeat(" ", 70_000)), api.CodeTooLarge, "64 KB")
 	same(t, "known", report(r, "ann").Known, false)
 }
 
@@ -91,21 +90,21 @@ func TestSpend(t *testing.T) {
 		got := rig.Decode[admin.Spent](r, spend("a", `{"amounts":{"coins":70}}`), http.StatusOK)
 		same(t, "result", fmt.Sprint(got.Balances[0].Amount, got.Repeated), fmt.Sprint(30, repeated))
 	}
-	refused(t, spend("a", `{"amounts":{"coins":1}}`), web.CodeKeyReused, "")
-	refused(t, spend("b", `{"amounts":{"coins":31}}`), web.CodeInsufficientBalance, "30")
-	refused(t, spend("b", `{"amounts":{"coins":1,"gems":1}}`), web.CodeInsufficientBalance, "gems")
-	refused(t, spend("b", `{"amounts":{"coins":1},"environment":"Sandbox"}`), web.CodeInsufficientBalance, "Sandbox")
-	refused(t, spend("", `{"amounts":{"coins":1}}`), web.CodeValidation, "Idempotency-Key")
+	refused(t, spend("a", `{"amounts":{"coins":1}}`), api.CodeKeyReused, "")
+	refused(t, spend("b", `{"amounts":{"coins":31}}`), api.CodeInsufficientBalance, "30")
+	refused(t, spend("b", `{"amounts":{"coins":1,"gems":1}}`), api.CodeInsufficientBalance, "gems")
+	refused(t, spend("b", `{"amounts":{"coins":1},"environment":"Sandbox"}`), api.CodeInsufficientBalance, "Sandbox")
+	refused(t, spend("", `{"amounts":{"coins":1}}`), api.CodeValidation, "Idempotency-Key")
 	for _, amounts := range []string{`{}`, `null`, `5`, `{"coins":0}`, `{"coins":-5}`, `{"coins":1.5}`, `{"coins":"1"}`, `{"coins":null}`, `{"coins":1e30}`, `{"":1}`, `{"coins":1,"coins":2}`} {
-		refused(t, spend("c", `{"amounts":`+amounts+`}`), web.CodeValidation, "amounts")
+		refused(t, spend("c", `{"amounts":`+amounts+`}`), api.CodeValidation, "amounts")
 	}
 	testenv.Check(t, r.Apple.Account("ann").Refund(bought.ID, simulator.OtherReason))
 	same(t, "after a refund", ok[support.Balances](r, "GET", "/customers/ann/balances", "").Balances[0].Amount, -70)
 }
 
 func TestConcurrentSpendsNeverOverdraw(t *testing.T) {
-	rig.OnBothStores(t, func(t *testing.T, s store.Store) {
-		r := rig.New(t, rig.Options{Store: s})
+	rig.OnBothTables(t, func(t *testing.T, s storage.Table) {
+		r := rig.New(t, rig.Options{Table: s})
 		r.Buy("ann", rig.Coins)
 		var group sync.WaitGroup
 		var spent atomic.Int64
@@ -113,7 +112,7 @@ func TestConcurrentSpendsNeverOverdraw(t *testing.T) {
 			group.Go(func() {
 				reply := r.Admin("POST", "/customers/ann/spend", `{"amounts":{"coins":30}}`, "Idempotency-Key", strconv.Itoa(i/2))
 				if reply.Status != http.StatusOK {
-					refused(t, reply, web.CodeInsufficientBalance, "")
+					refused(t, reply, api.CodeInsufficientBalance, "")
 				} else if strings.Contains(string(reply.Body), `"repeated":false`) {
 					spent.Add(30)
 				}
@@ -130,21 +129,21 @@ func TestTransfer(t *testing.T) {
 	got := ok[support.Purchase](r, "POST", "/purchases/"+bought.ID+"/transfer", `{"to_user_id":"bea","reason":"new account"}`)
 	same(t, "after", fmt.Sprint(got.Owners[0].UserID, r.Get("ann").Entitlements, r.Get("bea").Entitlements), "bea[] [pro]")
 	same(t, "event", lastEvent(r, "ann").Reason, "new account")
-	refused(t, r.Admin("POST", "/purchases/"+coins.ID+"/transfer", `{"to_user_id":"bea"}`), web.CodeOwnedByAnother, "consumable")
-	refused(t, r.Admin("POST", "/purchases/"+bought.ID+"/transfer", ""), web.CodeValidation, "to_user_id")
-	refused(t, r.Admin("POST", "/purchases/1/transfer", `{"to_user_id":"bea"}`), web.CodeNotFound, "")
+	refused(t, r.Admin("POST", "/purchases/"+coins.ID+"/transfer", `{"to_user_id":"bea"}`), api.CodeOwnedByAnother, "consumable")
+	refused(t, r.Admin("POST", "/purchases/"+bought.ID+"/transfer", ""), api.CodeValidation, "to_user_id")
+	refused(t, r.Admin("POST", "/purchases/1/transfer", `{"to_user_id":"bea"}`), api.CodeNotFound, "")
 }
 
 func TestMergeAndDeleteFinishWhenRepeatedAfter503(t *testing.T) {
-	flaky := storetest.NewFlaky(rig.Bolt(t), 3, storetest.Faults{})
-	r := rig.New(t, rig.Options{Store: flaky})
+	flaky := tabletest.NewFlaky(rig.Bolt(t), 3, tabletest.Faults{})
+	r := rig.New(t, rig.Options{Table: flaky})
 	subscription := r.Buy("anon", rig.Monthly)
 	for range 60 {
 		r.Buy("anon", rig.Coins)
 	}
 	persist := func(path, body string) {
-		flaky.SetFaults(storetest.Faults{BeforeCommit: 0.3, AfterCommit: 0.3})
-		defer flaky.SetFaults(storetest.Faults{})
+		flaky.SetFaults(tabletest.Faults{BeforeCommit: 0.3, AfterCommit: 0.3})
+		defer flaky.SetFaults(tabletest.Faults{})
 		for attempt := 0; ; attempt++ {
 			reply := r.Admin("POST", path, body)
 			if reply.Status == http.StatusOK && attempt > 0 {
@@ -174,14 +173,14 @@ func TestTokensConsentAndReset(t *testing.T) {
 	same(t, "linked", fmt.Sprint(got.Entitlements, got.AppAccountTokens), "[pro] ["+token+"]")
 	for _, consents := range []bool{true, false} {
 		got = ok[support.Report](r, "POST", "/customers/ann/consent", fmt.Sprintf(`{"consumption_consent":%t}`, consents))
-		same(t, "consent", fmt.Sprint(got.ConsumptionConsent, lastEvent(r, "ann").Type), fmt.Sprint(consents, event.ConsentChanged))
+		same(t, "consent", fmt.Sprint(got.ConsumptionConsent, lastEvent(r, "ann").Type), fmt.Sprint(consents, purchase.ConsentChanged))
 	}
 	for route, field := range map[string]string{"tokens": "app_account_token", "consent": "consumption_consent", "merge": "from_user_id", "delete": "confirm_user_id", "replay": "event_id"} {
-		refused(t, r.Admin("POST", "/customers/ann/"+route, "{}"), web.CodeValidation, field)
+		refused(t, r.Admin("POST", "/customers/ann/"+route, "{}"), api.CodeValidation, field)
 	}
-	record(r, schema.Realm{Environment: schema.Production}, "ann", item("77", rig.Lifetime, status.NonConsumable))
+	record(r, purchase.Realm{Environment: purchase.Production}, "ann", item("77", rig.Lifetime, status.NonConsumable))
 	same(t, "after a reset", ok[support.Report](r, "POST", "/customers/ann/reset-sandbox", "").Entitlements, []string{"themes"})
-	refused(t, r.Admin("GET", "/purchases/"+bought.ID, ""), web.CodeNotFound, "")
+	refused(t, r.Admin("GET", "/purchases/"+bought.ID, ""), api.CodeNotFound, "")
 }
 
 func TestFailedDeliveriesAreListedAndReplayed(t *testing.T) {
@@ -197,7 +196,7 @@ func TestFailedDeliveriesAreListedAndReplayed(t *testing.T) {
 		p.ForwardNotifications = backend.URL
 	}})
 	r.Buy("ann", rig.Lifetime)
-	sender := outbox.New(r.Env)
+	sender := outbox.New(r.Env, r.Stores)
 	for range 30 {
 		testenv.Check(t, sender.Run(t.Context()))
 		r.Apple.Advance(day / 2)
@@ -217,9 +216,9 @@ func TestFailedDeliveriesAreListedAndReplayed(t *testing.T) {
 	same(t, "state", delivery.State, outbox.Delivered)
 	same(t, "failed", ok[outbox.Page](r, "GET", "/deliveries/failed", "").Deliveries, []outbox.Delivery{})
 
-	refused(t, r.Admin("POST", "/customers/ann/replay", `{"event_id":"`+delivery.EventID+`","endpoint_id":"gone"}`), web.CodeNotConfigured, "backend")
+	refused(t, r.Admin("POST", "/customers/ann/replay", `{"event_id":"`+delivery.EventID+`","endpoint_id":"gone"}`), api.CodeNotConfigured, "backend")
 	for _, id := range []string{"evt_0", strings.Repeat("e", 3000)} {
-		refused(t, r.Admin("POST", "/customers/ann/replay", `{"event_id":"`+id+`"}`), web.CodeNotFound, "")
-		refused(t, r.Admin("POST", "/notifications/"+id+"/replay", ""), web.CodeNotFound, "")
+		refused(t, r.Admin("POST", "/customers/ann/replay", `{"event_id":"`+id+`"}`), api.CodeNotFound, "")
+		refused(t, r.Admin("POST", "/notifications/"+id+"/replay", ""), api.CodeNotFound, "")
 	}
 }

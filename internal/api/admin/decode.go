@@ -8,8 +8,8 @@ import (
 	"reflect"
 	"slices"
 
-	"github.com/counterfoil-iap/counterfoil/internal/input"
-	"github.com/counterfoil-iap/counterfoil/internal/web"
+	"github.com/counterfoil-iap/counterfoil/internal/api"
+	"github.com/counterfoil-iap/counterfoil/internal/appstore/input"
 )
 
 const maxBodyBytes = 64 << 10
@@ -22,8 +22,8 @@ func readBody[T any](c *call) (body T, err error) {
 		return body, err
 	}
 	if len(raw) > maxBodyBytes {
-		return body, &web.Error{
-			Message: fmt.Sprintf("The request body is larger than this route's limit of %d KB.", maxBodyBytes>>10), Code: web.CodeTooLarge,
+		return body, &api.Error{
+			Message: fmt.Sprintf("The request body is larger than this route's limit of %d KB.", maxBodyBytes>>10), Code: api.CodeTooLarge,
 			Suggestion: "Send only the fields that docs/admin-api.md lists.",
 		}
 	}
@@ -41,7 +41,7 @@ func readBody[T any](c *call) (body T, err error) {
 	if bad, ok := errors.AsType[*input.Error](err); ok && len(bad.Path) > 0 {
 		// encoding/json starts the path with the names of embedded structs.
 		start := slices.IndexFunc(bad.Path, func(step string) bool { return slices.Contains(known, step) })
-		return body, web.Invalid(bad.Message, bad.Path[max(start, 0):]...)
+		return body, api.Invalid(bad.Message, bad.Path[max(start, 0):]...)
 	}
 	if err != nil {
 		return body, err
@@ -70,7 +70,7 @@ func checkKeys(object []byte, known []string, path ...string) error {
 		case len(path) == 0 && !slices.Contains(known, key):
 			return unknown("field", key, known)
 		case seen[key]:
-			return web.Invalid("The field is given twice", here...)
+			return api.Invalid("The field is given twice", here...)
 		}
 		seen[key] = true
 		var value json.RawMessage

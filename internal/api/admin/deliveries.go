@@ -5,19 +5,19 @@ import (
 	"errors"
 	"net/http"
 
-	"github.com/counterfoil-iap/counterfoil/internal/outbox"
-	"github.com/counterfoil-iap/counterfoil/internal/web"
+	"github.com/counterfoil-iap/counterfoil/internal/api"
+	"github.com/counterfoil-iap/counterfoil/internal/jobs/outbox"
 )
 
 func listDeliveries(c *call) error {
 	return page(c, func(cursor string, limit int) (outbox.Page, error) {
-		return c.api.outbox.Deliveries(c.Context(), c.project, c.user, cursor, limit)
+		return c.Outbox.Deliveries(c.Context(), c.project, c.user, cursor, limit)
 	})
 }
 
 func listFailed(c *call) error {
 	return page(c, func(cursor string, limit int) (outbox.Page, error) {
-		return c.api.outbox.Failed(c.Context(), c.project, cursor, limit)
+		return c.Outbox.Failed(c.Context(), c.project, cursor, limit)
 	})
 }
 
@@ -26,7 +26,7 @@ func replayEvent(c *call) error {
 	if err := cmp.Or(err, required(body.EventID, "event_id")); err != nil {
 		return err
 	}
-	queued, err := c.api.outbox.Replay(c.Context(), c.project, c.user, body.EventID, body.EndpointID)
+	queued, err := c.Outbox.Replay(c.Context(), c.project, c.user, body.EventID, body.EndpointID)
 	return c.queued(queued, err)
 }
 
@@ -34,21 +34,21 @@ func replayNotification(c *call) error {
 	if err := noBody(c); err != nil {
 		return err
 	}
-	queued, err := c.api.outbox.ReplayNotification(c.Context(), c.project, c.Param("notificationId"))
+	queued, err := c.Outbox.ReplayNotification(c.Context(), c.project, c.Param("notificationId"))
 	return c.queued([]outbox.Delivery{queued}, err)
 }
 
 func (c *call) queued(deliveries []outbox.Delivery, err error) error {
 	switch {
 	case errors.Is(err, outbox.ErrNotFound):
-		return web.NotFound("Nothing was queued: "+err.Error()+".", "Take the id from the customer's timeline, or from /v1/admin/deliveries/failed.")
+		return api.NotFound("Nothing was queued: "+err.Error()+".", "Take the id from the customer's timeline, or from /v1/admin/deliveries/failed.")
 	case errors.Is(err, outbox.ErrNoEndpoint):
-		return &web.Error{
-			Message: "Nothing was queued: " + err.Error() + ".", Code: web.CodeNotConfigured,
+		return &api.Error{
+			Message: "Nothing was queued: " + err.Error() + ".", Code: api.CodeNotConfigured,
 			Suggestion: "Check the project's webhooks and their filters, or its forward_notifications, in counterfoil.yaml.",
 		}
 	case err != nil:
 		return err
 	}
-	return web.JSON(c.Call, http.StatusAccepted, outbox.Page{Deliveries: deliveries})
+	return api.JSON(c.Call, http.StatusAccepted, outbox.Page{Deliveries: deliveries})
 }

@@ -8,12 +8,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/counterfoil-iap/counterfoil/internal/event"
+	"github.com/counterfoil-iap/counterfoil/internal/api"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/support"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/support"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
-	"github.com/counterfoil-iap/counterfoil/internal/web"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
@@ -44,7 +43,7 @@ func ok[T any](r *rig.Rig, method, path, body string, headers ...string) T {
 }
 
 // refused checks an error's code, and that its body mentions some text.
-func refused(t *testing.T, reply rig.Reply, code web.Code, mention string) {
+func refused(t *testing.T, reply rig.Reply, code api.Code, mention string) {
 	t.Helper()
 	if reply.Code() != string(code) || !strings.Contains(string(reply.Body), mention) {
 		t.Errorf("want %s mentioning %q, got %s", code, mention, reply)
@@ -61,7 +60,7 @@ func reportAt(r *rig.Rig, user string, at time.Time) support.Report {
 	return ok[support.Report](r, "GET", "/customers/"+user+"?at="+at.Format(time.RFC3339Nano), "")
 }
 
-func lastEvent(r *rig.Rig, user string) event.Event {
+func lastEvent(r *rig.Rig, user string) purchase.Event {
 	r.T.Helper()
 	return ok[support.TimelinePage](r, "GET", "/customers/"+user+"/timeline?limit=1", "").Events[0]
 }
@@ -69,7 +68,7 @@ func lastEvent(r *rig.Rig, user string) event.Event {
 // requestsNoted lists what ann's timeline says was asked of Apple.
 func requestsNoted(r *rig.Rig) (reasons []string) {
 	for _, ev := range r.Events("ann") {
-		if ev.Type == event.AppleRequested {
+		if ev.Type == purchase.AppleRequested {
 			reasons = append(reasons, ev.Reason)
 		}
 	}
@@ -81,14 +80,14 @@ func silentApple(c *simulator.Config) { c.Deliver = nil }
 func inSandbox(c *simulator.Config) { c.Environment = simulator.Sandbox }
 
 // record stores purchases directly, for shapes that the simulator is too slow or too honest to make.
-func record(r *rig.Rig, realm schema.Realm, user string, purchases ...status.Purchase) {
+func record(r *rig.Rig, realm purchase.Realm, user string, purchases ...status.Purchase) {
 	r.T.Helper()
 	for i := range purchases {
 		p := &purchases[i]
-		p.Store, p.Environment, p.BundleID = schema.AppStore, realm.Environment, rig.BundleID
+		p.Store, p.Environment, p.BundleID = purchase.AppStore, realm.Environment, rig.BundleID
 	}
-	proof := ledger.Proof{Realm: realm, Source: status.Client, Signed: status.At(r.Env.Now()), Purchases: purchases}
-	if _, err := r.Intake.Ledger.Record(r.T.Context(), r.Project, proof, ledger.Options{User: user}); err != nil {
+	proof := purchase.Proof{Realm: realm, Source: status.Client, Signed: status.At(r.Env.Now()), Purchases: purchases}
+	if _, err := r.Ledger.Record(r.T.Context(), r.Project, proof, ledger.Options{User: user}); err != nil {
 		r.T.Fatal(err)
 	}
 }

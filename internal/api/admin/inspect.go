@@ -5,8 +5,8 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/counterfoil-iap/counterfoil/internal/input"
-	"github.com/counterfoil-iap/counterfoil/internal/inspect"
+	"github.com/counterfoil-iap/counterfoil/internal/appstore/input"
+	"github.com/counterfoil-iap/counterfoil/internal/appstore/inspect"
 )
 
 const (
@@ -21,7 +21,7 @@ func inspectProof(c *call) error {
 		return err
 	}
 	report, err := inspect.Text(c.Context(), text, inspect.Options{
-		Policy: c.api.Apple.Verifiers(c.project).Policy, DeviceIdentifier: c.query.Get("device_identifier"),
+		Policy: c.AppStore.Verifiers(c.project).Policy, DeviceIdentifier: c.query.Get("device_identifier"),
 	})
 	if bad, ok := errors.AsType[*input.Error](err); ok && (bad.Cause == input.Empty || bad.Cause == input.TooLarge) {
 		return err

@@ -8,14 +8,15 @@ import (
 	"testing"
 	"time"
 
+	"github.com/counterfoil-iap/counterfoil/internal/api"
 	"github.com/counterfoil-iap/counterfoil/internal/api/admin"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/store/storetest"
-	"github.com/counterfoil-iap/counterfoil/internal/support"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/support"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
-	"github.com/counterfoil-iap/counterfoil/internal/web"
+	"github.com/counterfoil-iap/counterfoil/internal/testenv/tabletest"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
@@ -80,23 +81,23 @@ func TestAnOrderThatNeverArrivedCanBeFetchedAndGiven(t *testing.T) {
 	testenv.Check(t, err)
 	_, matches := lookUp(r, bought.OrderID)
 	same(t, "stored", matches.Order.Transactions[0].Stored, false)
-	refused(t, r.Admin("GET", "/purchases/"+bought.ID, ""), web.CodeNotFound, "reverify")
+	refused(t, r.Admin("GET", "/purchases/"+bought.ID, ""), api.CodeNotFound, "reverify")
 
 	same(t, "owners", ok[admin.Reverified](r, "POST", "/purchases/"+bought.ID+"/reverify", "").Purchase.Owners, []support.Owner{})
 	ok[support.Purchase](r, "POST", "/purchases/"+bought.ID+"/transfer", `{"to_user_id":"ann"}`)
 	same(t, "entitlements", r.Get("ann").Entitlements, []string{"pro"})
-	refused(t, r.Admin("POST", "/purchases/42/reverify", ""), web.CodeNotFound, "Neither")
+	refused(t, r.Admin("POST", "/purchases/42/reverify", ""), api.CodeNotFound, "Neither")
 }
 
 func TestAnIDInTwoEnvironmentsIsNeverGuessed(t *testing.T) {
 	r := rig.New(t, rig.Options{})
-	record(r, schema.Realm{Environment: schema.Production}, "ann", item("77", rig.Lifetime, status.NonConsumable))
-	record(r, schema.Realm{Environment: schema.Sandbox}, "bea", item("77", rig.Lifetime, status.NonConsumable))
+	record(r, purchase.Realm{Environment: purchase.Production}, "ann", item("77", rig.Lifetime, status.NonConsumable))
+	record(r, purchase.Realm{Environment: purchase.Sandbox}, "bea", item("77", rig.Lifetime, status.NonConsumable))
 	record(r, r.Realm, "cat", item("77", rig.Lifetime, status.NonConsumable))
 	got, _ := lookUp(r, "77")
 	contains(t, got, "3 purchases")
-	refused(t, r.Admin("POST", "/purchases/77/transfer", `{"to_user_id":"eve"}`), web.CodeValidation, "environment=Sandbox")
-	refused(t, r.Admin("GET", "/purchases/77?environment=Production", ""), web.CodeValidation, "trust=test_root")
+	refused(t, r.Admin("POST", "/purchases/77/transfer", `{"to_user_id":"eve"}`), api.CodeValidation, "environment=Sandbox")
+	refused(t, r.Admin("GET", "/purchases/77?environment=Production", ""), api.CodeValidation, "trust=test_root")
 	for query, owner := range map[string]string{"environment=Sandbox": "bea", "environment=Production&trust=apple": "ann", "trust=test_root": "cat"} {
 		same(t, query, ok[support.Purchase](r, "GET", "/purchases/77?"+query, "").Owners[0].UserID, owner)
 	}
@@ -128,8 +129,8 @@ func TestProjectShowsSettingsAndNoSecret(t *testing.T) {
 }
 
 func TestInspectJudgesAsTheProjectDoesAndStoresNothing(t *testing.T) {
-	counting := storetest.NewCounting(rig.Bolt(t))
-	r := rig.New(t, rig.Options{Store: counting, Simulator: silentApple})
+	counting := tabletest.NewCounting(rig.Bolt(t))
+	r := rig.New(t, rig.Options{Table: counting, Simulator: silentApple})
 	bought, err := r.Apple.Account("ann").Buy(rig.Monthly)
 	testenv.Check(t, err)
 	jws := r.JWS("ann", bought.ID)
@@ -146,7 +147,7 @@ func TestInspectJudgesAsTheProjectDoesAndStoresNothing(t *testing.T) {
 	}
 	r.Project.BundleIDs = []string{"com.example.other"}
 	same(t, "another app's", verdict(jws), "transaction true false false")
-	refused(t, r.Admin("POST", "/inspect", " "), web.CodeValidation, "empty")
+	refused(t, r.Admin("POST", "/inspect", " "), api.CodeValidation, "empty")
 	same(t, "store calls", counting.Take().Calls(), 0)
 
 	r = rig.New(t, rig.Options{Project: func(p *config.Project) { p.TestRoots = nil }})

@@ -3,7 +3,7 @@ package admin
 import (
 	"cmp"
 
-	"github.com/counterfoil-iap/counterfoil/internal/web"
+	"github.com/counterfoil-iap/counterfoil/internal/api"
 	"github.com/counterfoil-iap/counterfoil/shared/offer"
 )
 
@@ -13,7 +13,7 @@ func (c *call) signer(body offerBody) (*offer.Signer, error) {
 	if err := cmp.Or(required(body.ProductID, "product_id"), err); err != nil {
 		return nil, err
 	}
-	key, err := c.api.Apple.PrivateKey(c.Context(), c.project)
+	key, err := c.AppStore.PrivateKey(c.Context(), c.project)
 	if err != nil {
 		return nil, fromApple(err)
 	}
@@ -54,7 +54,7 @@ func signIntroductory(c *call) error {
 		return err
 	}
 	if body.Allow == nil {
-		return web.Invalid("Required: true or false", "allow")
+		return api.Invalid("Required: true or false", "allow")
 	}
 	signer, err := c.signer(body.offerBody)
 	if err != nil {

@@ -7,9 +7,9 @@ import (
 	"errors"
 	"strings"
 
-	"github.com/counterfoil-iap/counterfoil/internal/isotime"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/web"
+	"github.com/counterfoil-iap/counterfoil/internal/api"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
+	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
 	"github.com/counterfoil-iap/counterfoil/shared/partner"
 	"github.com/counterfoil-iap/counterfoil/shared/verifyreceipt"
 )
@@ -29,20 +29,20 @@ func (c *call) partnerCall(ids partnerIDs) (*partnerCall, error) {
 	if err != nil {
 		return nil, err
 	}
-	client, err := c.api.Apple.Partner(c.Context(), c.project, head.Realm)
+	client, err := c.AppStore.Partner(c.Context(), c.project, head.Realm)
 	if err != nil {
 		return nil, fromApple(err)
 	}
-	receipt, err := c.api.Ledger.Receipt(c.Context(), c.project, head)
+	receipt, err := c.Ledger.Receipt(c.Context(), c.project, head)
 	if errors.Is(err, schema.ErrNoBlob) {
-		return nil, web.NotFound("No receipt is stored for this purchase, and the partner calls need one.", "Post or import the customer's app receipt first.")
+		return nil, api.NotFound("No receipt is stored for this purchase, and the partner calls need one.", "Post or import the customer's app receipt first.")
 	}
 	if err != nil {
 		return nil, err
 	}
 	customerID := cmp.Or(ids.CustomerID, head.Receipt.CustomerID)
 	if customerID == "" {
-		return nil, web.Invalid("Required, since Apple has given none for this purchase", "customer_id")
+		return nil, api.Invalid("Required, since Apple has given none for this purchase", "customer_id")
 	}
 	return &partnerCall{client: client, head: head, subscriber: partner.Subscriber{
 		Receipt: base64.StdEncoding.EncodeToString(receipt), CustomerID: verifyreceipt.ID(customerID),
@@ -56,7 +56,7 @@ func (c *call) partnerChange(ids subscriptionIDs, what string) (*partnerCall, er
 		return nil, err
 	}
 	if p.webOrderID = verifyreceipt.ID(cmp.Or(ids.WebOrderID, p.head.Receipt.WebOrderID)); p.webOrderID == "" {
-		return nil, web.Invalid("Required, since Apple has given none for this purchase", "web_order_id")
+		return nil, api.Invalid("Required, since Apple has given none for this purchase", "web_order_id")
 	}
 	return p, c.noteRequest(p.head, what)
 }
@@ -85,11 +85,11 @@ func modifyPayment(c *call) error {
 func (b *modifyBody) check() error {
 	switch {
 	case !b.Cancel && !b.DisableAutoRenew:
-		return web.Invalid("Set cancel, disable_auto_renew or both to true")
+		return api.Invalid("Set cancel, disable_auto_renew or both to true")
 	case b.Partial && !b.Cancel:
-		return web.Invalid("A partial refund needs cancel", "partial")
+		return api.Invalid("A partial refund needs cancel", "partial")
 	case b.EffectiveDate != nil && !b.Partial:
-		return web.Invalid("A date needs partial, or Apple would refund in full", "effective_date")
+		return api.Invalid("A date needs partial, or Apple would refund in full", "effective_date")
 	}
 	return nil
 }
@@ -114,7 +114,7 @@ func extendRenewalDate(c *call) error {
 		return err
 	}
 	if !date.After(c.Now) {
-		return web.Invalid("Required: a time in the future", "renewal_date")
+		return api.Invalid("Required: a time in the future", "renewal_date")
 	}
 	p, err := c.partnerChange(body.subscriptionIDs, "move the renewal to "+isotime.Of(date).String())
 	if err != nil {
@@ -138,14 +138,14 @@ func paymentDetails(c *call) error {
 	if err != nil {
 		return err
 	}
-	history, err := c.api.Ledger.History(c.Context(), p.head.ID(c.project.ID))
+	history, err := c.Ledger.History(c.Context(), p.head.ID(c.project.ID))
 	if err != nil {
 		return err
 	}
 	id := c.Param("transactionId")
 	period := history.Purchase.Find(id)
 	if period == nil || period.WebOrderID == "" {
-		return web.NotFound("No stored subscription period has that transaction id.", "Use the id of one period, from the customer's transactions.")
+		return api.NotFound("No stored subscription period has that transaction id.", "Use the id of one period, from the customer's transactions.")
 	}
 	if err := c.noteRequest(p.head, "payment details of "+id); err != nil {
 		return err

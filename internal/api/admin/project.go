@@ -4,10 +4,10 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/counterfoil-iap/counterfoil/internal/customer"
-	"github.com/counterfoil-iap/counterfoil/internal/isotime"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/web"
+	"github.com/counterfoil-iap/counterfoil/internal/api"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
+	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
 )
 
 func getProject(c *call) error {
@@ -45,8 +45,8 @@ func lookUp(c *call) error {
 		return err
 	}
 	if len(text) > 2*schema.MaxUserIDBytes {
-		return web.Invalid("Too long for an id. A receipt or a JWS goes to /v1/admin/inspect", "q")
+		return api.Invalid("Too long for an id. A receipt or a JWS goes to /v1/admin/inspect", "q")
 	}
-	matches, err := c.api.desk.Lookup(c.Context(), c.project, text)
+	matches, err := c.Desk.Lookup(c.Context(), c.project, text)
 	return answer(c, matches, err)
 }

@@ -7,28 +7,29 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/counterfoil-iap/counterfoil/internal/api"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/support"
-	"github.com/counterfoil-iap/counterfoil/internal/web"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/support"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 )
 
-var errNoPurchase = web.NotFound("No stored purchase has that transaction id.",
+var errNoPurchase = api.NotFound("No stored purchase has that transaction id.",
 	"Check the id, and any ?environment= or ?trust=. POST to its /reverify fetches one from Apple.")
 
 // trustName is a realm's trust as ?trust= takes it.
-func trustName(realm schema.Realm) string { return cmp.Or(realm.Trust.Label(), "apple") }
+func trustName(realm purchase.Realm) string { return cmp.Or(realm.Trust.Label(), "apple") }
 
 // purchase finds the one that the path names. Ids repeat across environments, and it never guesses among them.
 func (c *call) purchase() (*schema.Head, error) {
 	environment, trust := c.query.Get("environment"), c.query.Get("trust")
-	if err := checkEnvironment(cmp.Or(environment, schema.Production), allEnvironments...); err != nil {
+	if err := checkEnvironment(cmp.Or(environment, purchase.Production), allEnvironments...); err != nil {
 		return nil, err
 	}
 	if !slices.Contains([]string{"", "apple", "test_root", "xcode", "unverified"}, trust) {
-		return nil, web.Invalid("Expected one of apple, test_root, xcode, unverified", "trust")
+		return nil, api.Invalid("Expected one of apple, test_root, xcode, unverified", "trust")
 	}
-	heads, err := c.api.Ledger.Find(c.Context(), c.project, c.Param("transactionId"))
+	heads, err := c.Ledger.Find(c.Context(), c.project, c.Param("transactionId"))
 	if err != nil {
 		return nil, err
 	}
@@ -47,15 +48,15 @@ func (c *call) purchase() (*schema.Head, error) {
 	for _, head := range heads {
 		choices = append(choices, fmt.Sprintf("?environment=%s&trust=%s", head.Realm.Environment, trustName(head.Realm)))
 	}
-	return nil, web.Invalid("Several purchases have this id. Choose with "+strings.Join(choices, " or "), "environment")
+	return nil, api.Invalid("Several purchases have this id. Choose with "+strings.Join(choices, " or "), "environment")
 }
 
 func (c *call) describe(head *schema.Head) (*support.Purchase, error) {
-	purchase, err := c.api.desk.Purchase(c.Context(), c.project, head.ID(c.project.ID))
+	described, err := c.Desk.Purchase(c.Context(), c.project, head.ID(c.project.ID))
 	if errors.Is(err, ledger.ErrNotFound) {
 		return nil, errNoPurchase
 	}
-	return purchase, err
+	return described, err
 }
 
 func getPurchase(c *call) error {
@@ -63,8 +64,8 @@ func getPurchase(c *call) error {
 	if err != nil {
 		return err
 	}
-	purchase, err := c.describe(head)
-	return answer(c, purchase, err)
+	described, err := c.describe(head)
+	return answer(c, described, err)
 }
 
 func transfer(c *call) error {
@@ -76,16 +77,16 @@ func transfer(c *call) error {
 	if err != nil {
 		return err
 	}
-	err = c.api.Ledger.Transfer(c.Context(), c.project, head.ID(c.project.ID), body.ToUserID, body.Reason)
-	if refusal, ok := errors.AsType[*ledger.Refusal](err); ok && refusal.Kind == ledger.OwnedByAnother {
-		return &web.Error{
-			Message: "Nothing was transferred: " + refusal.Reason + ".", Code: web.CodeOwnedByAnother,
+	err = c.Ledger.Transfer(c.Context(), c.project, head.ID(c.project.ID), body.ToUserID, body.Reason)
+	if refusal, ok := errors.AsType[*purchase.Refusal](err); ok && refusal.Kind == purchase.OwnedByAnother {
+		return &api.Error{
+			Message: "Nothing was transferred: " + refusal.Reason + ".", Code: api.CodeOwnedByAnother,
 			Suggestion: "Merge its owner into the other customer, or leave it where it is.",
 		}
 	}
 	if err != nil {
 		return err
 	}
-	purchase, err := c.describe(head)
-	return answer(c, purchase, err)
+	described, err := c.describe(head)
+	return answer(c, described, err)
 }

@@ -10,15 +10,15 @@ import (
 	"testing"
 	"time"
 
+	"github.com/counterfoil-iap/counterfoil/internal/api"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/customer"
-	"github.com/counterfoil-iap/counterfoil/internal/event"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/store"
-	"github.com/counterfoil-iap/counterfoil/internal/support"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/support"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
-	"github.com/counterfoil-iap/counterfoil/internal/web"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
@@ -83,10 +83,10 @@ func TestTheSummarySaysWhy(t *testing.T) {
 		{want: "sandbox_limit on 2 Jan", sandbox: true, arrange: setting(rig.Monthly, func(p *config.Project) { p.SandboxLimit = oneDay })},
 		{want: "Has beta: beta is granted with no end; but the subscription to monthly unlocks nothing", arrange: wait(rig.Monthly, 1, func(r *rig.Rig, _ *simulator.Account) error {
 			delete(r.Project.Products, rig.Monthly)
-			return r.Intake.Ledger.Grant(t.Context(), r.Project, "ann", "beta", time.Time{}, "")
+			return r.Ledger.Grant(t.Context(), r.Project, "ann", "beta", time.Time{}, "")
 		})},
 		{want: "No access: the grant of beta ended on 2 Jan", arrange: wait(rig.Coins, 2, func(r *rig.Rig, _ *simulator.Account) error {
-			return r.Intake.Ledger.Grant(t.Context(), r.Project, "ann", "beta", rig.Start.Add(day), "")
+			return r.Ledger.Grant(t.Context(), r.Project, "ann", "beta", rig.Start.Add(day), "")
 		})},
 	} {
 		t.Run(c.want, func(t *testing.T) {
@@ -125,8 +125,8 @@ func TestAWithheldPurchaseIsShownOnlyHere(t *testing.T) {
 }
 
 func TestAtAnswersAsTheQueryDidThen(t *testing.T) {
-	rig.OnBothStores(t, func(t *testing.T, s store.Store) {
-		r := rig.New(t, rig.Options{Store: s})
+	rig.OnBothTables(t, func(t *testing.T, s storage.Table) {
+		r := rig.New(t, rig.Options{Table: s})
 		ann := r.Apple.Account("ann")
 		r.Apple.Advance(day)
 		r.Buy("ann", rig.Trial)
@@ -192,9 +192,9 @@ func TestBadQueries(t *testing.T) {
 		"/customers/" + strings.Repeat("u", 257): "256", "/lookup": "Required", "/lookup?q=" + strings.Repeat("u", 600): "inspect",
 		"/purchases/1?environment=sandbox": "Sandbox", "/purchases/1?trust=me": "test_root",
 	} {
-		refused(t, r.Admin("GET", path, ""), web.CodeValidation, mention)
+		refused(t, r.Admin("GET", path, ""), api.CodeValidation, mention)
 	}
-	same(t, "another's cursor", ok[support.TimelinePage](r, "GET", "/customers/bea/timeline?cursor="+ofTimeline, "").Events, []event.Event{})
+	same(t, "another's cursor", ok[support.TimelinePage](r, "GET", "/customers/bea/timeline?cursor="+ofTimeline, "").Events, []purchase.Event{})
 }
 
 func allTransactions(r *rig.Rig, limit int) (ids []string) {
@@ -213,8 +213,8 @@ func allTransactions(r *rig.Rig, limit int) (ids []string) {
 }
 
 func TestPagesListEverythingOnce(t *testing.T) {
-	rig.OnBothStores(t, func(t *testing.T, s store.Store) {
-		r := rig.New(t, rig.Options{Store: s})
+	rig.OnBothTables(t, func(t *testing.T, s storage.Table) {
+		r := rig.New(t, rig.Options{Table: s})
 		for _, product := range []string{rig.Monthly, rig.Coins, rig.Lifetime, rig.Coins, rig.Trial, rig.Pass, rig.Coins} {
 			r.Buy("ann", product)
 		}
@@ -229,7 +229,7 @@ func TestPagesListEverythingOnce(t *testing.T) {
 		same(t, "transactions", slices.Sorted(slices.Values(whole)), want)
 		for _, limit := range []int{1, 2, 5, len(want)} {
 			same(t, "paged transactions", allTransactions(r, limit), whole)
-			var got []event.Event
+			var got []purchase.Event
 			for cursor := ""; cursor != "" || got == nil; {
 				page := ok[support.TimelinePage](r, "GET", fmt.Sprintf("/customers/ann/timeline?limit=%d&cursor=%s", limit, cursor), "")
 				got, cursor = append(got, page.Events...), page.NextCursor

@@ -9,11 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/counterfoil-iap/counterfoil/internal/intake"
-	"github.com/counterfoil-iap/counterfoil/internal/outbox"
-	"github.com/counterfoil-iap/counterfoil/internal/reverify"
-	"github.com/counterfoil-iap/counterfoil/internal/support"
-	"github.com/counterfoil-iap/counterfoil/internal/web"
+	"github.com/counterfoil-iap/counterfoil/internal/api"
 )
 
 // Prefix starts the path of every route.
@@ -81,11 +77,10 @@ func endpoints() []endpoint {
 
 // Routes returns the table, followed by routes of method ANY that take every other request under [Prefix].
 // So a caller without a key cannot even learn which paths exist.
-func Routes(in *intake.Intake) []web.Route {
-	a := &api{Intake: in, desk: support.New(in), checker: reverify.New(in), outbox: outbox.New(in.Env)}
-	var routes []web.Route
+func Routes(a *Parts) []api.Route {
+	var routes []api.Route
 	add := func(method, path string, handle func(*call) error) {
-		routes = append(routes, web.Route{Method: method, Path: Prefix + path, Timeout: timeout, Handle: a.authenticated(handle)})
+		routes = append(routes, api.Route{Method: method, Path: Prefix + path, Timeout: timeout, Handle: a.authenticated(handle)})
 	}
 	methods := map[string][]string{}
 	for _, e := range endpoints() {
@@ -103,30 +98,30 @@ func Routes(in *intake.Intake) []web.Route {
 }
 
 // authenticated is the one place where the key is checked. It is also the only source of a call's project.
-func (a *api) authenticated(handle func(*call) error) func(*web.Call) error {
-	return func(c *web.Call) error {
-		project := c.Env.Config.BySecretKey(c.Bearer())
+func (a *Parts) authenticated(handle func(*call) error) func(*api.Call) error {
+	return func(c *api.Call) error {
+		project := a.Env.Config.BySecretKey(c.Bearer())
 		if project == nil {
-			return &web.Error{
-				Message: "Invalid secret key.", Code: web.CodeInvalidSecretKey,
+			return &api.Error{
+				Message: "Invalid secret key.", Code: api.CodeInvalidSecretKey,
 				Suggestion: "Send Authorization: Bearer sk_..., with a key whose SHA-256 is in the project's secret_key_sha256.",
 			}
 		}
 		c.Note("project", project.ID)
-		return intake.Refusal(handle(&call{Call: c, api: a, project: project}))
+		return handle(&call{Call: c, Parts: a, project: project})
 	}
 }
 
 func wrongMethod(allowed string) func(*call) error {
 	return func(c *call) error {
 		c.Header().Set("Allow", allowed)
-		return &web.Error{
-			Message: "This route does not take that method.", Code: web.CodeMethodNotAllowed,
+		return &api.Error{
+			Message: "This route does not take that method.", Code: api.CodeMethodNotAllowed,
 			Suggestion: "Use " + allowed + ", or see docs/admin-api.md for the route that you want.",
 		}
 	}
 }
 
 func noSuchRoute(*call) error {
-	return web.NotFound("No such route.", "Check the path against docs/admin-api.md. For a user id with a slash, put - in the path and the id in ?user_id=.")
+	return api.NotFound("No such route.", "Check the path against docs/admin-api.md. For a user id with a slash, put - in the path and the id in ?user_id=.")
 }

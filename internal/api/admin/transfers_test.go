@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/counterfoil-iap/counterfoil/internal/support"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/support"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
 )
 

@@ -9,9 +9,10 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/counterfoil-iap/counterfoil/internal/isotime"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/web"
+	"github.com/counterfoil-iap/counterfoil/internal/api"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
+	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
 )
 
 const (
@@ -21,21 +22,21 @@ const (
 
 func (b reasonBody) check() error {
 	if len(b.Reason) > maxReasonBytes {
-		return web.Invalid(fmt.Sprintf("At most %d bytes", maxReasonBytes), "reason")
+		return api.Invalid(fmt.Sprintf("At most %d bytes", maxReasonBytes), "reason")
 	}
 	return nil
 }
 
 func required(value, field string) error {
 	if value == "" {
-		return web.Invalid("Required", field)
+		return api.Invalid("Required", field)
 	}
 	return nil
 }
 
 func checkUser(user, field string) error {
 	if err := schema.CheckUserID(user); err != nil {
-		return cmp.Or(required(user, field), error(web.Invalid(err.Error(), field)))
+		return cmp.Or(required(user, field), error(api.Invalid(err.Error(), field)))
 	}
 	return nil
 }
@@ -45,9 +46,9 @@ func checkName(name string, path ...string) error {
 	unseen := func(r rune) bool { return !unicode.IsPrint(r) }
 	switch {
 	case name == "" || len(name) > maxNameBytes:
-		return web.Invalid(fmt.Sprintf("A name is 1 to %d bytes long", maxNameBytes), path...)
+		return api.Invalid(fmt.Sprintf("A name is 1 to %d bytes long", maxNameBytes), path...)
 	case !utf8.ValidString(name) || strings.TrimSpace(name) != name || strings.ContainsFunc(name, unseen) || strings.ContainsAny(name, ",“”‘’"):
-		return web.Invalid("A name is UTF-8 with no comma, curly quote, invisible character or space at either end", path...)
+		return api.Invalid("A name is UTF-8 with no comma, curly quote, invisible character or space at either end", path...)
 	}
 	return nil
 }
@@ -59,27 +60,27 @@ func optionalTime(text *string, field string) (time.Time, error) {
 	}
 	t, err := isotime.Parse(*text)
 	if err != nil {
-		return t, web.Invalid(err.Error(), field)
+		return t, api.Invalid(err.Error(), field)
 	}
 	if t.UTC().Year() > 9999 {
-		return t, web.Invalid("a time must be before the year 10000 in UTC", field)
+		return t, api.Invalid("a time must be before the year 10000 in UTC", field)
 	}
 	return t, nil
 }
 
 func checkEnvironment(environment string, allowed ...string) error {
 	if !slices.Contains(allowed, environment) {
-		return web.Invalid("Expected one of "+strings.Join(allowed, ", "), "environment")
+		return api.Invalid("Expected one of "+strings.Join(allowed, ", "), "environment")
 	}
 	return nil
 }
 
-var allEnvironments = []string{schema.Production, schema.Sandbox, schema.Xcode, schema.LocalTesting}
+var allEnvironments = []string{purchase.Production, purchase.Sandbox, purchase.Xcode, purchase.LocalTesting}
 
 func (c *call) idempotencyKey() (string, error) {
 	key := strings.TrimSpace(c.Request.Header.Get("Idempotency-Key"))
 	if key == "" || len(key) > maxNameBytes {
-		return "", web.Invalid(fmt.Sprintf("Required: a header of 1 to %d bytes that is new for each act and the same for each retry", maxNameBytes), "Idempotency-Key")
+		return "", api.Invalid(fmt.Sprintf("Required: a header of 1 to %d bytes that is new for each act and the same for each retry", maxNameBytes), "Idempotency-Key")
 	}
 	return key, nil
 }
@@ -91,7 +92,7 @@ func (c *call) bundleID(given string) (string, error) {
 		return all[0], nil
 	}
 	if !c.project.HasBundleID(given) {
-		return "", web.Invalid("Expected one of "+strings.Join(all, ", "), "bundle_id")
+		return "", api.Invalid("Expected one of "+strings.Join(all, ", "), "bundle_id")
 	}
 	return given, nil
 }

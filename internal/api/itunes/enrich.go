@@ -15,7 +15,7 @@ import (
 type row = verifyreceipt.Transaction
 
 // enrich adds what the store knows to an answer that holds only the receipt.
-func (x *exchange) enrich(answer *verifyreceipt.Response, purchases []purchase) {
+func (x *exchange) enrich(answer *verifyreceipt.Response, purchases []recalled) {
 	signed := map[verifyreceipt.ID][]*row{}
 	for i := range answer.Receipt.InApp {
 		r := &answer.Receipt.InApp[i]
@@ -46,7 +46,7 @@ func (x *exchange) enrich(answer *verifyreceipt.Response, purchases []purchase) 
 }
 
 // rowsOf lists a purchase for latest_receipt_info: the receipt's own rows brought up to date, and a row for each period that it lacks.
-func (x *exchange) rowsOf(p *purchase, periods []status.Period, signed []*row) []row {
+func (x *exchange) rowsOf(p *recalled, periods []status.Period, signed []*row) []row {
 	index := map[verifyreceipt.ID]int{}
 	for i := range periods {
 		for _, id := range periods[i].Transaction.IDs {

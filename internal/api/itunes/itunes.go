@@ -5,14 +5,14 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/counterfoil-iap/counterfoil/internal/api"
+	"github.com/counterfoil-iap/counterfoil/internal/appstore"
+	"github.com/counterfoil-iap/counterfoil/internal/appstore/facts"
+	"github.com/counterfoil-iap/counterfoil/internal/appstore/input"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/facts"
-	"github.com/counterfoil-iap/counterfoil/internal/input"
-	"github.com/counterfoil-iap/counterfoil/internal/intake"
+	"github.com/counterfoil-iap/counterfoil/internal/jobs/reverify"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
-	"github.com/counterfoil-iap/counterfoil/internal/reverify"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/web"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/shared/verifyreceipt"
 )
 
@@ -22,20 +22,21 @@ const timeout = 27 * time.Second
 var environments = map[string]verifyreceipt.Environment{"production": verifyreceipt.Production, "sandbox": verifyreceipt.Sandbox}
 
 type handler struct {
-	in      *intake.Intake
+	ledger  *ledger.Ledger
+	apple   *appstore.Store
 	checker *reverify.Checker
 }
 
 // Routes returns the verifyReceipt route. A program that may lack a zone database must import time/tzdata.
-func Routes(in *intake.Intake) []web.Route {
-	h := handler{in, reverify.New(in)}
-	return []web.Route{{Method: "ANY", Path: "/v1/itunes/{publicKey}/{environment}/verifyReceipt", Timeout: timeout, Handle: h.serve}}
+func Routes(l *ledger.Ledger, apple *appstore.Store, checker *reverify.Checker) []api.Route {
+	h := handler{l, apple, checker}
+	return []api.Route{{Method: "ANY", Path: "/v1/itunes/{publicKey}/{environment}/verifyReceipt", Timeout: timeout, Handle: h.serve}}
 }
 
 // exchange is one request, once it has been read.
 type exchange struct {
 	handler
-	*web.Call
+	*api.Call
 	request
 	project     *config.Project
 	environment verifyreceipt.Environment
@@ -44,14 +45,14 @@ type exchange struct {
 }
 
 // serve answers a wrong URL or an oversized body as any route does, and all else with HTTP 200 and a status of Apple's.
-func (h handler) serve(c *web.Call) error {
+func (h handler) serve(c *api.Call) error {
 	project, err := c.Project()
 	if err != nil {
 		return err
 	}
 	environment, known := environments[c.Param("environment")]
 	if !known {
-		return web.NotFound("No such environment.", "Put production or sandbox before /verifyReceipt.")
+		return api.NotFound("No such environment.", "Put production or sandbox before /verifyReceipt.")
 	}
 	c.Note("environment", string(environment))
 	if c.Request.Method != http.MethodPost {
@@ -77,8 +78,8 @@ func (h handler) serve(c *web.Call) error {
 	return send(c, answer, admitted)
 }
 
-func (x *exchange) appReceipt() (*verifyreceipt.Response, schema.Trust, error) {
-	r, err := x.in.AppReceipt(x.Context(), x.project, x.proof.Bytes, intake.Checks{})
+func (x *exchange) appReceipt() (*verifyreceipt.Response, purchase.Trust, error) {
+	r, err := x.apple.AppReceipt(x.Context(), x.project, x.proof.Bytes, appstore.Checks{})
 	if err != nil {
 		return nil, "", err
 	}
@@ -99,7 +100,7 @@ func (x *exchange) appReceipt() (*verifyreceipt.Response, schema.Trust, error) {
 	if err := x.checkPassword(subscribed); err != nil {
 		return nil, "", err
 	}
-	outcomes, err := x.in.Ledger.Record(x.Context(), x.project, proof, ledger.Options{})
+	outcomes, err := x.ledger.Record(x.Context(), x.project, proof, ledger.Options{})
 	if err != nil {
 		return nil, "", err
 	}
@@ -117,11 +118,11 @@ func (x *exchange) appReceipt() (*verifyreceipt.Response, schema.Trust, error) {
 
 // checkPassword follows Apple: a wrong password is always refused, and a missing one only with subscriptions.
 func (x *exchange) checkPassword(required bool) error {
-	secret, err := x.in.Apple.SharedSecret(x.Context(), x.project)
+	secret, err := x.apple.SharedSecret(x.Context(), x.project)
 	if err != nil || x.project.SharedSecret == "" {
 		return err
 	}
-	x.authenticated = intake.SameSecret(x.password, secret)
+	x.authenticated = appstore.SameSecret(x.password, secret)
 	if !x.authenticated && (required || x.password != "") {
 		return &refusal{status: verifyreceipt.StatusWrongSecret}
 	}

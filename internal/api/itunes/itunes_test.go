@@ -8,9 +8,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/counterfoil-iap/counterfoil/internal/store/storetest"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
+	"github.com/counterfoil-iap/counterfoil/internal/testenv/tabletest"
 	"github.com/counterfoil-iap/counterfoil/shared/receipt"
 )
 
@@ -52,9 +52,9 @@ func TestStatuses(t *testing.T) {
 	} {
 		same(t, name, statusOf(answerOf(r, r.Do(c.method, path(c.environment), []byte(c.body)))), c.want)
 	}
-	same(t, "a refused receipt was stored", testenv.Must(r.Intake.Ledger.Heads(t.Context(), r.PurchaseID(bought)))[0] != nil, false)
+	same(t, "a refused receipt was stored", testenv.Must(r.Ledger.Heads(t.Context(), r.PurchaseID(bought)))[0] != nil, false)
 	same(t, "status", statusOf(post(r, "production", request(subscribed))), 0)
-	same(t, "owners", len(testenv.Must(r.Intake.Ledger.Heads(t.Context(), r.PurchaseID(bought)))[0].Owners), 0)
+	same(t, "owners", len(testenv.Must(r.Ledger.Heads(t.Context(), r.PurchaseID(bought)))[0].Owners), 0)
 	same(t, "calls to Apple", r.Apple.Calls(""), 0)
 	for _, secret := range []string{rig.SharedSecret, "guess", subscribed[100:140]} {
 		same(t, "the log has a secret", strings.Contains(r.Log(), secret), false)
@@ -66,8 +66,8 @@ func TestStatuses(t *testing.T) {
 }
 
 func TestAStoreFailureAsksForARetry(t *testing.T) {
-	flaky := storetest.NewFlaky(rig.Bolt(t), 1, storetest.Faults{BeforeCommit: 1})
-	r := rig.New(t, rig.Options{Store: flaky, Simulator: silent})
+	flaky := tabletest.NewFlaky(rig.Bolt(t), 1, tabletest.Faults{BeforeCommit: 1})
+	r := rig.New(t, rig.Options{Table: flaky, Simulator: silent})
 	testenv.Must(r.Apple.Account("ann").Buy(rig.Monthly))
 	same(t, "answer", post(r, "production", request(r.Receipt("ann"))), object{"status": json.Number("21005"), "is_retryable": true})
 	same(t, "counted", strings.Contains(r.Log(), `"ServerErrors":1`), true)
@@ -95,7 +95,7 @@ func TestAnIOS6ReceiptGoesToApple(t *testing.T) {
 		}
 	}
 	compare(0, "receipt", "latest_receipt_info", "auto_renew_status")
-	same(t, "stored", testenv.Must(r.Intake.Ledger.Heads(t.Context(), r.PurchaseID(bought)))[0] != nil, true)
+	same(t, "stored", testenv.Must(r.Ledger.Heads(t.Context(), r.PurchaseID(bought)))[0] != nil, true)
 	testenv.Check(t, account.SetAutoRenew(rig.Monthly, false))
 	r.Apple.Advance(40 * day)
 	compare(21006, "receipt", "latest_expired_receipt_info", "expiration_intent")

@@ -5,10 +5,10 @@ import (
 	"errors"
 	"time"
 
-	"github.com/counterfoil-iap/counterfoil/internal/apple"
-	"github.com/counterfoil-iap/counterfoil/internal/facts"
+	"github.com/counterfoil-iap/counterfoil/internal/appstore"
+	"github.com/counterfoil-iap/counterfoil/internal/appstore/facts"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/shared/verifyreceipt"
 )
 
@@ -18,7 +18,7 @@ const relayTimeout = 20 * time.Second
 var errOtherApp = &refusal{status: verifyreceipt.StatusNotAuthentic, reason: "The receipt is for an app that is not one of the project's."}
 
 // legacyReceipt passes on Apple's answer to an iOS 6 style receipt, which nobody else can check.
-func (x *exchange) legacyReceipt() (*verifyreceipt.Response, schema.Trust, error) {
+func (x *exchange) legacyReceipt() (*verifyreceipt.Response, purchase.Trust, error) {
 	claimed, err := verifyreceipt.DecodeLegacyUnverified(x.proof.Text())
 	if err != nil {
 		return nil, "", &refusal{status: verifyreceipt.StatusMalformed, reason: err.Error()}
@@ -30,7 +30,7 @@ func (x *exchange) legacyReceipt() (*verifyreceipt.Response, schema.Trust, error
 	if err := x.checkPassword(false); err != nil {
 		return nil, "", err
 	}
-	admitted := apple.StandInTrust(x.project, x.project.AppleURLs.VerifyReceipt)
+	admitted := appstore.StandInTrust(x.project, x.project.AppleURLs.VerifyReceipt)
 	answer, err := x.relay(admitted)
 	if err != nil {
 		return nil, "", err
@@ -40,13 +40,13 @@ func (x *exchange) legacyReceipt() (*verifyreceipt.Response, schema.Trust, error
 	}
 	proof, err := facts.FromAnswer(answer, admitted, x.proof.Bytes, x.Now)
 	if err == nil {
-		_, err = x.in.Ledger.Record(x.Context(), x.project, proof, ledger.Options{})
+		_, err = x.ledger.Record(x.Context(), x.project, proof, ledger.Options{})
 	}
 	return answer, admitted, err
 }
 
-func (x *exchange) relay(admitted schema.Trust) (*verifyreceipt.Response, error) {
-	client, err := x.in.Apple.VerifyReceipt(x.project, admitted)
+func (x *exchange) relay(admitted purchase.Trust) (*verifyreceipt.Response, error) {
+	client, err := x.apple.VerifyReceipt(x.project, admitted)
 	if err != nil {
 		return nil, err
 	}

@@ -8,9 +8,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/counterfoil-iap/counterfoil/internal/input"
+	"github.com/counterfoil-iap/counterfoil/internal/appstore/input"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
@@ -20,8 +20,8 @@ const (
 	askTimeout = 5 * time.Second
 )
 
-// purchase is what the store knows of one purchase in the receipt.
-type purchase struct {
+// recalled is what the store knows of one purchase in the receipt.
+type recalled struct {
 	facts status.Purchase
 	// head is set for an auto-renewable subscription.
 	head *schema.Head
@@ -32,8 +32,8 @@ func renews(p *status.Purchase) bool {
 }
 
 // recall returns each purchase in full. Recording an item has already read all that there is of it.
-func (x *exchange) recall(outcomes []ledger.Outcome) ([]purchase, error) {
-	purchases := make([]purchase, len(outcomes))
+func (x *exchange) recall(outcomes []ledger.Outcome) ([]recalled, error) {
+	purchases := make([]recalled, len(outcomes))
 	for i := range outcomes {
 		view := &outcomes[i].View
 		if purchases[i].facts = view.Purchase; renews(&view.Purchase) {
@@ -46,13 +46,13 @@ func (x *exchange) recall(outcomes []ledger.Outcome) ([]purchase, error) {
 	return purchases, x.readHistories(purchases)
 }
 
-func (x *exchange) readHistories(purchases []purchase) error {
+func (x *exchange) readHistories(purchases []recalled) error {
 	g, ctx := errgroup.WithContext(x.Context())
 	g.SetLimit(parallelReads)
 	for i := range purchases {
 		if p := &purchases[i]; p.head != nil {
 			g.Go(func() error {
-				history, err := x.in.Ledger.History(ctx, p.head.ID(x.project.ID))
+				history, err := x.ledger.History(ctx, p.head.ID(x.project.ID))
 				if err == nil {
 					p.facts, p.head = history.Purchase, &history.Head
 				}
@@ -65,8 +65,8 @@ func (x *exchange) readHistories(purchases []purchase) error {
 
 // askApple checks the subscriptions that look lapsed, and reports whether it did. Backends poll with the
 // receipt of the first purchase, and would lock out a customer whose renewal has not been heard of.
-func (x *exchange) askApple(purchases []purchase) (asked bool) {
-	if !x.checker.CanAsk(x.project) {
+func (x *exchange) askApple(purchases []recalled) (asked bool) {
+	if !x.apple.CanAsk(x.project) {
 		return false
 	}
 	ctx, cancel := context.WithTimeout(x.Context(), askTimeout)
@@ -76,7 +76,7 @@ func (x *exchange) askApple(purchases []purchase) (asked bool) {
 			continue
 		}
 		// One answer usually covers all of a customer's subscriptions.
-		heads, err := x.in.Ledger.Heads(ctx, p.head.ID(x.project.ID))
+		heads, err := x.ledger.Heads(ctx, p.head.ID(x.project.ID))
 		if err == nil && heads[0] != nil && x.lapsedUnchecked(heads[0]) {
 			_, err = x.checker.Check(ctx, x.project, heads[0])
 		}
@@ -106,8 +106,8 @@ func (x *exchange) lapsedUnchecked(head *schema.Head) bool {
 }
 
 // latestReceipt is the newest stored receipt of the customer's, else the one sent. Newer proof can take a
-// purchase from its owner, so it is given only for the shared secret.
-func (x *exchange) latestReceipt(purchases []purchase, sent status.Instant) (string, error) {
+// recalled from its owner, so it is given only for the shared secret.
+func (x *exchange) latestReceipt(purchases []recalled, sent status.Instant) (string, error) {
 	var newest *schema.Head
 	for _, p := range purchases {
 		if p.head != nil && p.head.Receipt.Created > sent {
@@ -117,7 +117,7 @@ func (x *exchange) latestReceipt(purchases []purchase, sent status.Instant) (str
 	if newest == nil || !x.authenticated {
 		return x.proof.Text(), nil
 	}
-	stored, err := x.in.Ledger.Receipt(x.Context(), x.project, newest)
+	stored, err := x.ledger.Receipt(x.Context(), x.project, newest)
 	if err != nil && !errors.Is(err, schema.ErrNoBlob) {
 		return "", err
 	}
@@ -125,5 +125,5 @@ func (x *exchange) latestReceipt(purchases []purchase, sent status.Instant) (str
 	if len(stored) == 0 || stored[0] == '{' {
 		return x.proof.Text(), nil
 	}
-	return input.Proof{Kind: input.Receipt, Bytes: stored}.Text(), nil
+	return input.Raw{Kind: input.Receipt, Bytes: stored}.Text(), nil
 }

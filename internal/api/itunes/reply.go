@@ -7,11 +7,10 @@ import (
 	"net/http"
 	"strconv"
 
-	"github.com/counterfoil-iap/counterfoil/internal/facts"
-	"github.com/counterfoil-iap/counterfoil/internal/ledger"
+	"github.com/counterfoil-iap/counterfoil/internal/api"
+	"github.com/counterfoil-iap/counterfoil/internal/appstore/facts"
 	"github.com/counterfoil-iap/counterfoil/internal/metrics"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/web"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/shared/trust"
 	"github.com/counterfoil-iap/counterfoil/shared/verifyreceipt"
 )
@@ -47,8 +46,8 @@ func refusalOf(err error) *refusal {
 	if _, ok := errors.AsType[*facts.IncompleteError](err); ok {
 		return &refusal{status: verifyreceipt.StatusMalformed, reason: err.Error()}
 	}
-	if _, ok := errors.AsType[*ledger.Refusal](err); ok {
-		return &refusal{status: statusTooLarge, retryable: new(false), reason: err.Error()}
+	if refused, ok := errors.AsType[*purchase.Refusal](err); ok {
+		return &refusal{status: statusTooLarge, retryable: new(false), reason: refused.Reason}
 	}
 	failure, ok := errors.AsType[*trust.Error](err)
 	switch {
@@ -60,18 +59,18 @@ func refusalOf(err error) *refusal {
 	return &refusal{status: verifyreceipt.StatusNotAuthentic, reason: failure.Detail}
 }
 
-func refuse(c *web.Call, err error) error {
+func refuse(c *api.Call, err error) error {
 	r := refusalOf(err)
 	c.Note("apple_status", strconv.Itoa(int(r.status)))
 	c.Note("error", r.Error())
 	// The router counts by HTTP status, which is 200 here.
 	switch {
 	case r.cause != nil:
-		c.Env.Metrics.Count(metrics.ServerErrors)
+		c.Count(metrics.ServerErrors)
 	case r.status == verifyreceipt.StatusNotAuthentic:
-		c.Env.Metrics.Count(metrics.VerificationFailures)
+		c.Count(metrics.VerificationFailures)
 	}
-	return web.JSON(c, http.StatusOK, struct {
+	return api.JSON(c, http.StatusOK, struct {
 		Status    verifyreceipt.Status `json:"status"`
 		Retryable *bool                `json:"is_retryable,omitempty"`
 		Exception string               `json:"exception,omitempty"`
@@ -79,14 +78,14 @@ func refuse(c *web.Call, err error) error {
 }
 
 // send writes a valid answer, labelled if anything but Apple's signature admitted the receipt.
-func send(c *web.Call, answer *verifyreceipt.Response, admitted schema.Trust) error {
+func send(c *api.Call, answer *verifyreceipt.Response, admitted purchase.Trust) error {
 	body, err := answer.MarshalJSON()
 	if err != nil {
 		return refuse(c, err)
 	}
-	if admitted != schema.TrustApple {
+	if admitted != purchase.TrustApple {
 		body = fmt.Appendf(bytes.TrimSuffix(body, []byte("}")), `,"trust":%q`, admitted.Label())
-		if admitted == schema.TrustUnverified {
+		if admitted == purchase.TrustUnverified {
 			body = append(body, `,"verified":false`...)
 		}
 		body = append(body, '}')

@@ -4,12 +4,12 @@ import (
 	"encoding/json"
 	"strings"
 
-	"github.com/counterfoil-iap/counterfoil/internal/input"
+	"github.com/counterfoil-iap/counterfoil/internal/appstore/input"
 	"github.com/counterfoil-iap/counterfoil/shared/verifyreceipt"
 )
 
 type request struct {
-	proof      input.Proof
+	proof      input.Raw
 	password   string
 	excludeOld bool
 }

@@ -56,8 +56,8 @@ func summary(t *testing.T, r *rig.Rig, n *verifyreceipt.Notification) string {
 			continue
 		}
 		seen[row.OriginalTransactionID] = true
-		head := testenv.Must(r.Intake.Ledger.Find(t.Context(), r.Project, string(row.TransactionID)))[0]
-		p := testenv.Must(r.Intake.Ledger.History(t.Context(), head.ID(r.Project.ID))).Purchase
+		head := testenv.Must(r.Ledger.Find(t.Context(), r.Project, string(row.TransactionID)))[0]
+		p := testenv.Must(r.Ledger.History(t.Context(), head.ID(r.Project.ID))).Purchase
 		record := status.Evaluate([]status.Purchase{p}, nil, (p.Transactions[len(p.Transactions)-1].Said + 1000).Time())[0]
 		var refunds, upgrades int
 		for _, period := range record.Periods {

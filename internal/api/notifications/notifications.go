@@ -6,21 +6,21 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/counterfoil-iap/counterfoil/internal/api"
+	"github.com/counterfoil-iap/counterfoil/internal/appstore"
+	"github.com/counterfoil-iap/counterfoil/internal/appstore/input"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/input"
-	"github.com/counterfoil-iap/counterfoil/internal/intake"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/web"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 )
 
 // timeout leaves time to answer 503 inside the 5 seconds that Apple waits.
 const timeout = 4 * time.Second
 
 // Routes returns POST /v1/notifications.
-func Routes(in *intake.Intake) []web.Route {
-	return []web.Route{{
+func Routes(apple *appstore.Store) []api.Route {
+	return []api.Route{{
 		Method: http.MethodPost, Path: "/v1/notifications/{publicKey}", Timeout: timeout,
-		Handle: func(c *web.Call) error { return post(c, in) },
+		Handle: func(c *api.Call) error { return post(c, apple) },
 	}}
 }
 
@@ -28,7 +28,7 @@ type answer struct {
 	Received bool `json:"received"`
 }
 
-func post(c *web.Call, in *intake.Intake) error {
+func post(c *api.Call, apple *appstore.Store) error {
 	project, err := c.Project()
 	if err != nil {
 		return err
@@ -37,7 +37,7 @@ func post(c *web.Call, in *intake.Intake) error {
 	if err != nil {
 		return err
 	}
-	notice, err := take(c, in, project, body)
+	notice, err := take(c, apple, project, body)
 	if notice != nil {
 		c.Note("notification_type", notice.Type)
 		c.Note("notification_id", notice.ID)
@@ -47,34 +47,34 @@ func post(c *web.Call, in *intake.Intake) error {
 	if err != nil {
 		return err
 	}
-	return web.JSON(c, http.StatusOK, answer{Received: true})
+	return api.JSON(c, http.StatusOK, answer{Received: true})
 }
 
-func take(c *web.Call, in *intake.Intake, project *config.Project, body []byte) (*schema.Notice, error) {
+func take(c *api.Call, apple *appstore.Store, project *config.Project, body []byte) (*purchase.Notice, error) {
 	var shape struct {
 		SignedPayload string          `json:"signedPayload"`
 		V1Type        json.RawMessage `json:"notification_type"`
 		Password      json.RawMessage `json:"password"`
 	}
 	if err := input.DecodeJSON(body, &shape); err != nil {
-		return nil, intake.Refusal(err)
+		return nil, err
 	}
 	switch {
 	case shape.SignedPayload != "":
-		proof, err := intake.ReadProof(shape.SignedPayload, input.JWS)
+		proof, err := appstore.ReadProof(shape.SignedPayload, input.JWS)
 		if err != nil {
 			return nil, err
 		}
 		if proof.Kind != input.JWS && proof.Kind != input.NotificationV2 {
-			return nil, web.Invalid("Expected a JWS. Receipts go to /v1/receipts", "signedPayload")
+			return nil, api.Invalid("Expected a JWS. Receipts go to /v1/receipts", "signedPayload")
 		}
-		return in.NotifyV2(c.Context(), project, string(proof.Bytes))
+		return apple.NotifyV2(c.Context(), project, string(proof.Bytes))
 	case shape.V1Type != nil || shape.Password != nil:
 		clean, err := input.CleanJSON(body)
 		if err != nil {
-			return nil, intake.Refusal(err)
+			return nil, err
 		}
-		return in.NotifyV1(c.Context(), project, clean)
+		return apple.NotifyV1(c.Context(), project, clean)
 	}
-	return nil, web.Invalid("Required", "signedPayload")
+	return nil, api.Invalid("Required", "signedPayload")
 }

@@ -9,8 +9,9 @@ import (
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/reverify"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
+	"github.com/counterfoil-iap/counterfoil/internal/jobs/reverify"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
 	"github.com/counterfoil-iap/counterfoil/shared/signtest"
@@ -56,8 +57,8 @@ func TestTypesWithoutFactsOrNewerThanThisCodeAreRecorded(t *testing.T) {
 	for _, n := range sent {
 		testenv.Check(t, r.Deliver(n), r.Deliver(n))
 		key := schema.NoticeKey(r.Project.ID, n.UUID)
-		notice := testenv.Must(schema.Decode[schema.Notice](testenv.Must(r.Env.Store.Get(t.Context(), key))[0]))
-		if body, _ := schema.ReadBlob(t.Context(), r.Env.Store, key.Partition); notice.Type != n.Type || !bytes.Equal(body, bytes.TrimSpace(testenv.Must(n.Body()))) {
+		notice := testenv.Must(schema.Decode[purchase.Notice](testenv.Must(r.Env.Table.Get(t.Context(), key))[0]))
+		if body, _ := schema.ReadBlob(t.Context(), r.Env.Table, key.Partition); notice.Type != n.Type || !bytes.Equal(body, bytes.TrimSpace(testenv.Must(n.Body()))) {
 			t.Errorf("%s was recorded as %+v", n.Type, notice)
 		}
 	}
@@ -121,7 +122,7 @@ func TestV1IsDatedByItsContentAndCallsForACheck(t *testing.T) {
 			r := rig.New(t, held(format))
 			ann := r.Apple.Account("ann")
 			id := r.PurchaseID(r.Buy("ann", rig.Monthly))
-			testenv.Check(t, r.Intake.Ledger.MarkChecked(t.Context(), r.Project, id, r.Apple.Now()))
+			testenv.Check(t, r.Ledger.MarkChecked(t.Context(), r.Project, id, r.Apple.Now()))
 			r.Apple.Advance(40 * day)
 			testenv.Check(t, ann.SetAutoRenew(rig.Monthly, false))
 			sent := r.Apple.Notifications()
@@ -132,7 +133,7 @@ func TestV1IsDatedByItsContentAndCallsForACheck(t *testing.T) {
 			if got := r.Get("ann").Subscriptions[0]; got.Status != "active" || got.AutoRenewEnabled {
 				t.Fatalf("newest first gave %+v", got)
 			}
-			if due := testenv.Must(r.Env.Store.Get(t.Context(), id.Head()))[0].DueAt; due.After(r.Apple.Now()) {
+			if due := testenv.Must(r.Env.Table.Get(t.Context(), id.Head()))[0].DueAt; due.After(r.Apple.Now()) {
 				t.Fatalf("not due until %v", due)
 			}
 
@@ -175,7 +176,7 @@ func TestAFalseV1RefundDatedAheadIsLiftedWithinADay(t *testing.T) {
 		fmt.Sprintf(`"auto_renew_status_change_date_ms":"%d",`, now.Add(23*time.Hour).UnixMilli()))
 	for _, want := range []string{"revoked", "active"} {
 		r.Apple.Advance(12 * time.Hour)
-		testenv.Must(reverify.New(r.Intake).Run(t.Context()))
+		testenv.Must(reverify.New(r.Env, r.Ledger, r.Stores).Run(t.Context()))
 		if got := r.Get("ann").Status; string(got) != want {
 			t.Fatalf("at %v it is %s", r.Apple.Now(), got)
 		}

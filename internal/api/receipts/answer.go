@@ -1,10 +1,11 @@
 package receipts
 
 import (
-	"github.com/counterfoil-iap/counterfoil/internal/customer"
-	"github.com/counterfoil-iap/counterfoil/internal/input"
-	"github.com/counterfoil-iap/counterfoil/internal/isotime"
+	"github.com/counterfoil-iap/counterfoil/internal/appstore/input"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
@@ -30,7 +31,7 @@ type described struct {
 	OwnedByAnotherUser    bool              `json:"owned_by_another_user,omitempty"`
 }
 
-func render(standing *customer.Standing, kind input.Kind, proof ledger.Proof, outcomes []ledger.Outcome) answer {
+func render(standing *customer.Standing, kind input.Kind, proof purchase.Proof, outcomes []ledger.Outcome) answer {
 	a := answer{
 		Valid: true, Trust: proof.Realm.Trust.Label(), Verified: customer.FalseIf(standing.Project.SkipVerification),
 		described: described{Entitlements: []string{}, Status: status.None, Environment: proof.Realm.Environment},
@@ -81,7 +82,7 @@ func describe(e customer.Entry, posted *status.Purchase, outcome *ledger.Outcome
 			d.TransactionID = &id
 		}
 	}
-	if outcome.Refusal == nil && !outcome.Spent {
+	if outcome.Refusal == nil && !outcome.OwnerDeleted {
 		d.Entitlements = append(d.Entitlements, e.Entitlements...)
 	}
 	return d

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
 )
@@ -102,8 +102,8 @@ func checkRows(t *testing.T, r *rig.Rig, got answer, want expected) {
 		if row.Bought > newest.Bought {
 			newest = row
 		}
-		heads := testenv.Must(r.Intake.Ledger.Find(t.Context(), r.Project, row.TransactionID))
-		if len(heads) != 1 || testenv.Must(r.Intake.Ledger.History(t.Context(), heads[0].ID(r.Project.ID))).Purchase.Find(row.TransactionID) == nil {
+		heads := testenv.Must(r.Ledger.Find(t.Context(), r.Project, row.TransactionID))
+		if len(heads) != 1 || testenv.Must(r.Ledger.History(t.Context(), heads[0].ID(r.Project.ID))).Purchase.Find(row.TransactionID) == nil {
 			t.Fatalf("transaction %s was not stored", row.TransactionID)
 		}
 	}

@@ -6,13 +6,14 @@ import (
 	"slices"
 	"time"
 
+	"github.com/counterfoil-iap/counterfoil/internal/api"
 	"github.com/counterfoil-iap/counterfoil/internal/api/userauth"
+	"github.com/counterfoil-iap/counterfoil/internal/appstore"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/customer"
-	"github.com/counterfoil-iap/counterfoil/internal/intake"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/web"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
+	"github.com/counterfoil-iap/counterfoil/internal/process"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
@@ -20,17 +21,19 @@ import (
 const timeout = 27 * time.Second
 
 type handler struct {
-	in    *intake.Intake
-	guard userauth.Guard
+	env    *process.Env
+	ledger *ledger.Ledger
+	apple  *appstore.Store
+	guard  userauth.Guard
 }
 
 // Routes returns POST /v1/receipts.
-func Routes(in *intake.Intake) []web.Route {
-	h := handler{in, userauth.New(in.Env)}
-	return []web.Route{{Method: http.MethodPost, Path: "/v1/receipts/{publicKey}", Timeout: timeout, Handle: h.post}}
+func Routes(env *process.Env, l *ledger.Ledger, apple *appstore.Store) []api.Route {
+	h := handler{env, l, apple, userauth.New(env)}
+	return []api.Route{{Method: http.MethodPost, Path: "/v1/receipts/{publicKey}", Timeout: timeout, Handle: h.post}}
 }
 
-func (h handler) post(c *web.Call) error {
+func (h handler) post(c *api.Call) error {
 	project, err := c.Project()
 	if err != nil {
 		return err
@@ -46,12 +49,12 @@ func (h handler) post(c *web.Call) error {
 	if err := h.guard.Require(c, project, req.user); err != nil {
 		return err
 	}
-	sent, err := intake.ReadProof(req.proof, req.kind)
+	sent, err := appstore.ReadProof(req.proof, req.kind)
 	if err != nil {
 		return err
 	}
 	c.Note("proof", string(sent.Kind))
-	proof, err := h.in.Client(c.Context(), project, sent, req.checks)
+	proof, err := h.apple.Verify(c.Context(), project, sent, req.checks)
 	if err != nil {
 		return err
 	}
@@ -59,23 +62,23 @@ func (h handler) post(c *web.Call) error {
 	if len(proof.Purchases) == 1 {
 		c.Note("original_transaction_id", proof.Purchases[0].OriginalID)
 	}
-	outcomes, err := h.in.Ledger.Record(c.Context(), project, proof, ledger.Options{User: req.user, Device: req.device})
-	if err != nil {
-		return intake.Refusal(err)
-	}
-	// One purchase of another's in a receipt must not hold up the rest, so the answer marks it instead.
-	if len(outcomes) > 0 && !slices.ContainsFunc(outcomes, func(o ledger.Outcome) bool { return o.Refusal == nil }) {
-		return intake.Refusal(outcomes[0].Refusal)
-	}
-	standing, err := assess(c, project, req.user, outcomes)
+	outcomes, err := h.ledger.Record(c.Context(), project, proof, ledger.Options{User: req.user, Device: req.device})
 	if err != nil {
 		return err
 	}
-	return web.JSON(c, http.StatusCreated, render(&standing, sent.Kind, proof, outcomes))
+	// One purchase of another's in a receipt must not hold up the rest, so the answer marks it instead.
+	if len(outcomes) > 0 && !slices.ContainsFunc(outcomes, func(o ledger.Outcome) bool { return o.Refusal == nil }) {
+		return outcomes[0].Refusal
+	}
+	standing, err := h.assess(c, project, req.user, outcomes)
+	if err != nil {
+		return err
+	}
+	return api.JSON(c, http.StatusCreated, render(&standing, sent.Kind, proof, outcomes))
 }
 
 // assess evaluates what was posted. Only a pass needs the user's other purchases, to find its place among them.
-func assess(c *web.Call, project *config.Project, user string, outcomes []ledger.Outcome) (customer.Standing, error) {
+func (h handler) assess(c *api.Call, project *config.Project, user string, outcomes []ledger.Outcome) (customer.Standing, error) {
 	var holdings customer.Holdings
 	views, stacks := make([]schema.View, len(outcomes)), false
 	for i := range outcomes {
@@ -84,9 +87,9 @@ func assess(c *web.Call, project *config.Project, user string, outcomes []ledger
 	}
 	if stacks && user != "" {
 		var err error
-		if holdings, err = customer.Load(c.Context(), c.Env.Store, schema.Customer{Project: project.ID, User: user}); err != nil {
+		if holdings, err = customer.Load(c.Context(), h.env.Table, schema.Customer{Project: project.ID, User: user}); err != nil {
 			return customer.Standing{}, err
 		}
 	}
-	return customer.Assess(project, user, holdings.With(views...), c.Env.Now()), nil
+	return customer.Assess(project, user, holdings.With(views...), h.env.Now()), nil
 }

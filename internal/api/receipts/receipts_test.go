@@ -9,11 +9,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/counterfoil-iap/counterfoil/internal/api"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
-	"github.com/counterfoil-iap/counterfoil/internal/web"
 	"github.com/counterfoil-iap/counterfoil/shared/receipt"
 	"github.com/counterfoil-iap/counterfoil/shared/signtest"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
@@ -190,49 +190,49 @@ func TestRefusals(t *testing.T) {
 
 	for name, c := range map[string]struct {
 		body         fields
-		code         web.Code
+		code         api.Code
 		starts, says string
 	}{
-		"two proofs":                   {fields{"signed_transaction_info": jws, "receipt_data": b64}, web.CodeValidation, "Validation error", "one proof"},
-		"an empty user id":             {fields{"receipt_data": b64, "user_id": ""}, web.CodeValidation, "", "user_id"},
-		"a long user id":               {fields{"receipt_data": b64, "user_id": strings.Repeat("x", 257)}, web.CodeValidation, "", "256"},
-		"a misspelt user_id":           {fields{"receipt_data": b64, "userID": "ann"}, web.CodeValidation, "", "user_id"},
-		"no device identifier":         {fields{"receipt_data": b64, "device_identifier": "my phone"}, web.CodeValidation, "", "UUID"},
-		"not a JWS":                    {asJWS("not-a-jws"), web.CodeInvalidJWS, badJWS, ""},
-		"two parts":                    {asJWS(parts[0] + "." + parts[1]), web.CodeInvalidJWS, badJWS, ""},
-		"parts that are not base64url": {asJWS("a.b.c"), web.CodeInvalidJWS, badJWS, ""},
-		"a cut signature":              {asJWS(jws[:len(jws)-1]), web.CodeJWSVerification, failedJWS, ""},
-		"four parts":                   {asJWS(jws + ".AAAA"), web.CodeInvalidJWS, badJWS, ""},
-		"jsonRepresentation":           {asJWS(payload), web.CodeInvalidJWS, badJWS, "jwsRepresentation"},
-		"a renewal info":               {asJWS(testenv.Must(ann.SignedRenewalInfo(bought.ID))), web.CodeInvalidJWS, badJWS, "renewal info"},
-		"an app transaction":           {asJWS(testenv.Must(ann.SignedAppTransaction())), web.CodeInvalidJWS, badJWS, "app transaction"},
-		"a notification":               {asJWS(notification.SignedPayload), web.CodeInvalidJWS, badJWS, "notification"},
-		"no product":                   {asJWS(signed(func(t *storekit.Transaction) { t.ProductID = "" })), web.CodeInvalidJWS, badJWS, "product id"},
-		"three parts of junk":          {asJWS("aGVhZGVy.cGF5bG9hZA.c2lnbmF0dXJl"), web.CodeJWSVerification, failedJWS, ""},
-		"a changed payload":            {asJWS(withPart(1, strings.Replace(payload, "monthly", "premium", 1))), web.CodeJWSVerification, failedJWS, ""},
-		"alg none":                     {asJWS(withPart(0, `{"alg":"none"}`)), web.CodeJWSVerification, failedJWS, ""},
-		"another root":                 {asJWS(testenv.Must(testenv.Must(signtest.New(signtest.Options{})).Transaction(transaction()))), web.CodeJWSVerification, failedJWS, "root"},
-		"Xcode's data":                 {asJWS(testenv.Must(testenv.Must(rig.Signer().With(signtest.Options{Xcode: true})).Transaction(xcode))), web.CodeJWSVerification, failedJWS, "Xcode"},
-		"signed tomorrow":              {asJWS(signed(func(t *storekit.Transaction) { t.SignedDate += 864e5 })), web.CodeJWSVerification, failedJWS, "clock"},
-		"another device":               {fields{"signed_transaction_info": jws, "device_identifier": device}, web.CodeJWSVerification, failedJWS, "device"},
-		"another app":                  {asJWS(signed(func(t *storekit.Transaction) { t.BundleID = "com.other" })), web.CodeBundleMismatch, "", ""},
-		"a huge JWS":                   {asJWS(withPart(1, strings.Repeat(" ", 256<<10))), web.CodeTooLarge, "", "256 KB"},
-		"not a receipt":                {asReceipt([]byte("just some text")), web.CodeInvalidReceipt, "Invalid receipt format", ""},
-		"base64 twice":                 {asReceipt([]byte(b64)), web.CodeInvalidReceipt, "", "twice"},
-		"a cut receipt":                {asReceipt(der[:len(der)/2]), web.CodeInvalidReceipt, "", ""},
-		"a changed receipt":            {asReceipt([]byte(strings.Replace(string(der), "monthly", "premium", 1))), web.CodeReceiptVerification, "", ""},
-		"another version":              {fields{"receipt_data": b64, "app_version": "99"}, web.CodeReceiptVerification, "", "version"},
-		"another's receipt":            {fields{"receipt_data": b64, "device_identifier": device}, web.CodeReceiptVerification, "", "device"},
+		"two proofs":                   {fields{"signed_transaction_info": jws, "receipt_data": b64}, api.CodeValidation, "Validation error", "one proof"},
+		"an empty user id":             {fields{"receipt_data": b64, "user_id": ""}, api.CodeValidation, "", "user_id"},
+		"a long user id":               {fields{"receipt_data": b64, "user_id": strings.Repeat("x", 257)}, api.CodeValidation, "", "256"},
+		"a misspelt user_id":           {fields{"receipt_data": b64, "userID": "ann"}, api.CodeValidation, "", "user_id"},
+		"no device identifier":         {fields{"receipt_data": b64, "device_identifier": "my phone"}, api.CodeValidation, "", "UUID"},
+		"not a JWS":                    {asJWS("not-a-jws"), api.CodeInvalidJWS, badJWS, ""},
+		"two parts":                    {asJWS(parts[0] + "." + parts[1]), api.CodeInvalidJWS, badJWS, ""},
+		"parts that are not base64url": {asJWS("a.b.c"), api.CodeInvalidJWS, badJWS, ""},
+		"a cut signature":              {asJWS(jws[:len(jws)-1]), api.CodeJWSVerification, failedJWS, ""},
+		"four parts":                   {asJWS(jws + ".AAAA"), api.CodeInvalidJWS, badJWS, ""},
+		"jsonRepresentation":           {asJWS(payload), api.CodeInvalidJWS, badJWS, "jwsRepresentation"},
+		"a renewal info":               {asJWS(testenv.Must(ann.SignedRenewalInfo(bought.ID))), api.CodeInvalidJWS, badJWS, "renewal info"},
+		"an app transaction":           {asJWS(testenv.Must(ann.SignedAppTransaction())), api.CodeInvalidJWS, badJWS, "app transaction"},
+		"a notification":               {asJWS(notification.SignedPayload), api.CodeInvalidJWS, badJWS, "notification"},
+		"no product":                   {asJWS(signed(func(t *storekit.Transaction) { t.ProductID = "" })), api.CodeInvalidJWS, badJWS, "product id"},
+		"three parts of junk":          {asJWS("aGVhZGVy.cGF5bG9hZA.c2lnbmF0dXJl"), api.CodeJWSVerification, failedJWS, ""},
+		"a changed payload":            {asJWS(withPart(1, strings.Replace(payload, "monthly", "premium", 1))), api.CodeJWSVerification, failedJWS, ""},
+		"alg none":                     {asJWS(withPart(0, `{"alg":"none"}`)), api.CodeJWSVerification, failedJWS, ""},
+		"another root":                 {asJWS(testenv.Must(testenv.Must(signtest.New(signtest.Options{})).Transaction(transaction()))), api.CodeJWSVerification, failedJWS, "root"},
+		"Xcode's data":                 {asJWS(testenv.Must(testenv.Must(rig.Signer().With(signtest.Options{Xcode: true})).Transaction(xcode))), api.CodeJWSVerification, failedJWS, "Xcode"},
+		"signed tomorrow":              {asJWS(signed(func(t *storekit.Transaction) { t.SignedDate += 864e5 })), api.CodeJWSVerification, failedJWS, "clock"},
+		"another device":               {fields{"signed_transaction_info": jws, "device_identifier": device}, api.CodeJWSVerification, failedJWS, "device"},
+		"another app":                  {asJWS(signed(func(t *storekit.Transaction) { t.BundleID = "com.other" })), api.CodeBundleMismatch, "", ""},
+		"a huge JWS":                   {asJWS(withPart(1, strings.Repeat(" ", 256<<10))), api.CodeTooLarge, "", "256 KB"},
+		"not a receipt":                {asReceipt([]byte("just some text")), api.CodeInvalidReceipt, "Invalid receipt format", ""},
+		"base64 twice":                 {asReceipt([]byte(b64)), api.CodeInvalidReceipt, "", "twice"},
+		"a cut receipt":                {asReceipt(der[:len(der)/2]), api.CodeInvalidReceipt, "", ""},
+		"a changed receipt":            {asReceipt([]byte(strings.Replace(string(der), "monthly", "premium", 1))), api.CodeReceiptVerification, "", ""},
+		"another version":              {fields{"receipt_data": b64, "app_version": "99"}, api.CodeReceiptVerification, "", "version"},
+		"another's receipt":            {fields{"receipt_data": b64, "device_identifier": device}, api.CodeReceiptVerification, "", "device"},
 		"another app's receipt": {asReceipt(testenv.Must(rig.Signer().Receipt(receipt.Receipt{Type: receipt.Production, BundleID: "com.other", CreationDate: rig.Start}))),
-			web.CodeBundleMismatch, "", ""},
-		"a huge body": {fields{"receipt_data": strings.Repeat("A", 4<<20)}, web.CodeTooLarge, "", "4 MB"},
+			api.CodeBundleMismatch, "", ""},
+		"a huge body": {fields{"receipt_data": strings.Repeat("A", 4<<20)}, api.CodeTooLarge, "", "4 MB"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			reply, status := r.Do(http.MethodPost, route, schema.Encode(c.body)), http.StatusBadRequest
-			if c.code == web.CodeTooLarge {
+			if c.code == api.CodeTooLarge {
 				status = http.StatusRequestEntityTooLarge
 			}
-			var got web.Error
+			var got api.Error
 			if json.Unmarshal(reply.Body, &got) != nil || reply.Status != status || got.Code != c.code || got.Suggestion == "" ||
 				!strings.HasPrefix(got.Message, c.starts) || !strings.Contains(string(reply.Body), c.says) {
 				t.Error(reply)
@@ -253,7 +253,7 @@ func TestFixedErrors(t *testing.T) {
 		!strings.Contains(string(reply.Body), `"details":[{"path":["signed_transaction_info"],"message":"Required"}]`) {
 		t.Error(reply)
 	}
-	got := rig.Decode[web.Error](r, r.Do(http.MethodPost, "/v1/receipts/pk_wrong", []byte("{}")), http.StatusUnauthorized)
+	got := rig.Decode[api.Error](r, r.Do(http.MethodPost, "/v1/receipts/pk_wrong", []byte("{}")), http.StatusUnauthorized)
 	if got.Message != "Invalid public key." || got.Code != "AUTH_INVALID_PUBLIC_KEY" {
 		t.Error(got)
 	}
@@ -290,10 +290,10 @@ func TestWhatASettingAdmitsIsKeptApartAndGoesWithIt(t *testing.T) {
 	} {
 		t.Run(trust, func(t *testing.T) {
 			s := rig.Bolt(t)
-			strict := rig.New(t, rig.Options{Store: s})
+			strict := rig.New(t, rig.Options{Table: s})
 			strict.Claim("ann", testenv.Must(rig.Signer().Transaction(transaction())))
 
-			lax := rig.New(t, rig.Options{Store: s, Project: func(p *config.Project) { c.set(p, true) }})
+			lax := rig.New(t, rig.Options{Table: s, Project: func(p *config.Project) { c.set(p, true) }})
 			got := created(lax, lax.Post("bob", c.proof))
 			if got.Trust != trust || (got.Verified != nil) != (trust == "unverified") || len(lax.Get("bob").Entitlements) != 2 {
 				t.Fatalf("got %s", schema.Encode(got))

@@ -7,10 +7,10 @@ import (
 	"net"
 	"strings"
 
-	"github.com/counterfoil-iap/counterfoil/internal/input"
-	"github.com/counterfoil-iap/counterfoil/internal/intake"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/web"
+	"github.com/counterfoil-iap/counterfoil/internal/api"
+	"github.com/counterfoil-iap/counterfoil/internal/appstore"
+	"github.com/counterfoil-iap/counterfoil/internal/appstore/input"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 )
 
 type body struct {
@@ -41,37 +41,37 @@ type request struct {
 	// kind is what the field that held the proof is meant for.
 	kind         input.Kind
 	user, device string
-	checks       intake.Checks
+	checks       appstore.Checks
 }
 
 func parse(raw []byte) (request, error) {
 	var b body
 	err := input.DecodeJSON(raw, &b)
 	if bad, ok := errors.AsType[*input.Error](err); err != nil && (!ok || bad.Cause != input.Empty) {
-		return request{}, intake.Refusal(err)
+		return request{}, err
 	}
 	req := request{
 		proof: string(b.Transaction), kind: input.JWS, device: text(b.DeviceID),
-		checks: intake.Checks{DeviceIdentifier: strings.TrimSpace(b.DeviceIdentifier), AppVersion: b.AppVersion},
+		checks: appstore.Checks{DeviceIdentifier: strings.TrimSpace(b.DeviceIdentifier), AppVersion: b.AppVersion},
 	}
 	receipt := string(cmp.Or(b.Receipt, b.AppleReceipt))
 	switch {
 	case req.proof == "" && receipt == "":
-		invalid := web.Invalid("Required", "signed_transaction_info")
+		invalid := api.Invalid("Required", "signed_transaction_info")
 		invalid.Suggestion = "Send a transaction's jwsRepresentation as signed_transaction_info, or a base64 receipt as receipt_data."
 		return req, invalid
 	case req.proof != "" && receipt != "", b.Receipt != "" && b.AppleReceipt != "" && b.Receipt != b.AppleReceipt:
-		return req, web.Invalid("Send one proof: signed_transaction_info or receipt_data", "receipt_data")
+		return req, api.Invalid("Send one proof: signed_transaction_info or receipt_data", "receipt_data")
 	case b.UserID == nil && b.MisspeltUserID != nil:
-		return req, web.Invalid("The field is spelt user_id", "userId")
+		return req, api.Invalid("The field is spelt user_id", "userId")
 	case req.checks.DeviceIdentifier != "" && !isDeviceIdentifier(req.checks.DeviceIdentifier):
-		return req, web.Invalid("Expected a UUID or a MAC address. Any other text goes in device_id", "device_identifier")
+		return req, api.Invalid("Expected a UUID or a MAC address. Any other text goes in device_id", "device_identifier")
 	case receipt != "":
 		req.proof, req.kind = receipt, input.Receipt
 	}
 	if b.UserID != nil {
 		if err := schema.CheckUserID(*b.UserID); err != nil {
-			return req, web.Invalid(err.Error(), "user_id")
+			return req, api.Invalid(err.Error(), "user_id")
 		}
 		req.user = *b.UserID
 	}

@@ -5,26 +5,26 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/counterfoil-iap/counterfoil/internal/api"
 	"github.com/counterfoil-iap/counterfoil/internal/api/userauth"
-	"github.com/counterfoil-iap/counterfoil/internal/customer"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/service"
-	"github.com/counterfoil-iap/counterfoil/internal/web"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
+	"github.com/counterfoil-iap/counterfoil/internal/process"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 )
 
 // maxRecords keeps an answer inside the 6 MB that Lambda allows.
 const maxRecords = 6000
 
 // Routes returns GET /v1/subscriptions.
-func Routes(env *service.Env) []web.Route {
+func Routes(env *process.Env) []api.Route {
 	guard := userauth.New(env)
-	return []web.Route{{
+	return []api.Route{{
 		Method: http.MethodGet, Path: "/v1/subscriptions/{publicKey}/{userId+}", Timeout: 4 * time.Second,
-		Handle: func(c *web.Call) error { return get(c, guard) },
+		Handle: func(c *api.Call) error { return get(c, env, guard) },
 	}}
 }
 
-func get(c *web.Call, guard userauth.Guard) error {
+func get(c *api.Call, env *process.Env, guard userauth.Guard) error {
 	project, err := c.Project()
 	if err != nil {
 		return err
@@ -36,11 +36,11 @@ func get(c *web.Call, guard userauth.Guard) error {
 	if err := guard.Require(c, project, user); err != nil {
 		return err
 	}
-	holdings, err := customer.Load(c.Context(), c.Env.Store, schema.Customer{Project: project.ID, User: user})
+	holdings, err := customer.Load(c.Context(), env.Table, schema.Customer{Project: project.ID, User: user})
 	if err != nil {
 		return err
 	}
 	// The clock is read after the store, or a purchase that committed meanwhile would lie in the future.
-	standing := customer.Assess(project, user, holdings, c.Env.Now())
-	return web.JSON(c, http.StatusOK, standing.Answer().Limit(maxRecords))
+	standing := customer.Assess(project, user, holdings, env.Now())
+	return api.JSON(c, http.StatusOK, standing.Answer().Limit(maxRecords))
 }

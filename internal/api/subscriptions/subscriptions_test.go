@@ -13,11 +13,12 @@ import (
 	"github.com/golang-jwt/jwt/v5"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/customer"
-	"github.com/counterfoil-iap/counterfoil/internal/lambdahttp"
+	"github.com/counterfoil-iap/counterfoil/internal/lambda/gateway"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/store"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
@@ -78,7 +79,7 @@ func TestTheAnswerThroughALifetime(t *testing.T) {
 
 func TestAHugeCustomerFitsLambda(t *testing.T) {
 	r := rig.New(t, rig.Options{})
-	proof := ledger.Proof{Realm: r.Realm, Source: status.Client}
+	proof := purchase.Proof{Realm: r.Realm, Source: status.Client}
 	for i := range 15000 {
 		id, product := fmt.Sprint(2e15+int64(i)), "com.example.company.application.sticker"
 		if i == 0 {
@@ -89,9 +90,9 @@ func TestAHugeCustomerFitsLambda(t *testing.T) {
 			Price: status.Money{Milliunits: 990, Currency: "USD"},
 		}}}))
 	}
-	_, err := r.Intake.Ledger.Record(t.Context(), r.Project, proof, ledger.Options{User: "ann"})
+	_, err := r.Ledger.Record(t.Context(), r.Project, proof, ledger.Options{User: "ann"})
 	testenv.Check(t, err)
-	if got := gateway(t, r, "$default", "ann", ""); !got.Truncated || got.Subscriptions[0].ProductID != rig.Lifetime || len(got.Entitlements) != 1 {
+	if got := throughGateway(t, r, "$default", "ann", ""); !got.Truncated || got.Subscriptions[0].ProductID != rig.Lifetime || len(got.Entitlements) != 1 {
 		t.Fatalf("got %d records and %v", len(got.Subscriptions), got.Entitlements)
 	}
 }
@@ -148,8 +149,8 @@ func TestUserTokensGuardBothRoutes(t *testing.T) {
 	}
 }
 
-// gateway sends the event that an HTTP API makes of a request: the path decoded, the query as it was.
-func gateway(t *testing.T, r *rig.Rig, stage, user, query string) (answer customer.Answer) {
+// throughGateway sends the event that an HTTP API makes of a request: the path decoded, the query as it was.
+func throughGateway(t *testing.T, r *rig.Rig, stage, user, query string) (answer customer.Answer) {
 	path := base + user
 	if stage != "$default" {
 		path = "/" + stage + path
@@ -158,7 +159,7 @@ func gateway(t *testing.T, r *rig.Rig, stage, user, query string) (answer custom
 		Version: "2.0", RouteKey: "GET /v1/subscriptions/{publicKey}/{userId+}", RawPath: path, RawQueryString: query,
 	}
 	event.RequestContext.Stage, event.RequestContext.HTTP.Method, event.RequestContext.HTTP.Path = stage, http.MethodGet, path
-	reply, err := lambdahttp.Serve(t.Context(), r.Handler, event)
+	reply, err := gateway.Serve(t.Context(), r.Handler, event)
 	testenv.Check(t, err)
 	testenv.Check(t, json.Unmarshal([]byte(reply.Body), &answer))
 	return answer
@@ -169,18 +170,18 @@ func TestOddUserIDsSurviveAndNeverCollide(t *testing.T) {
 		"a", "A", "a ", " a", "a#V#", "a/b", "a//b", "a/", "/a", "..", "a/../b", "a%2Fb", "100%", "a+b", "a b", "a?b=c", "a;b", "a\x00", "a\nb", "-",
 		"auth0|123", "ann@example.com", "ユーザー", "é", "e\u0301", `<b>"x"</b>`, "other#a", strings.Repeat("é", 128),
 	}
-	rig.OnBothStores(t, func(t *testing.T, s store.Store) {
-		r := rig.New(t, rig.Options{Store: s})
+	rig.OnBothTables(t, func(t *testing.T, s storage.Table) {
+		r := rig.New(t, rig.Options{Table: s})
 		bought := map[string]string{}
 		for _, user := range users {
 			bought[user] = r.Buy(user, rig.Lifetime).ID
 		}
 		for _, user := range users {
 			query := "user_id=" + url.QueryEscape(user)
-			answers := map[string]customer.Answer{"query": r.Get(user), "gateway query": gateway(t, r, "dev", "-", query)}
+			answers := map[string]customer.Answer{"query": r.Get(user), "gateway query": throughGateway(t, r, "dev", "-", query)}
 			if user != "-" {
 				answers["path"] = rig.Decode[customer.Answer](r, r.Do(http.MethodGet, base+url.PathEscape(user), nil), http.StatusOK)
-				answers["gateway"], answers["stage"] = gateway(t, r, "$default", user, ""), gateway(t, r, "dev", user, "")
+				answers["gateway"], answers["stage"] = throughGateway(t, r, "$default", user, ""), throughGateway(t, r, "dev", user, "")
 			}
 			for way, got := range answers {
 				if got.UserID != user || len(got.Subscriptions) != 1 || got.Subscriptions[0].TransactionID != bought[user] {

@@ -14,7 +14,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb/types"
 
-	"github.com/counterfoil-iap/counterfoil/internal/store/dynamostore"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/dynamo"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 )
 
@@ -29,7 +29,7 @@ type Table struct {
 	Name     string
 	Endpoint string
 	Client   *dynamodb.Client
-	Store    *dynamostore.Store
+	Store    *dynamo.Table
 }
 
 // New creates an empty table, which is deleted when the test ends, on the DynamoDB Local that
@@ -72,7 +72,7 @@ func at(endpoint, name string) *Table {
 			return aws.Credentials{AccessKeyID: accessKey, SecretAccessKey: accessKey}, nil
 		}),
 	})
-	return &Table{Name: name, Endpoint: endpoint, Client: client, Store: dynamostore.New(client, name)}
+	return &Table{Name: name, Endpoint: endpoint, Client: client, Store: dynamo.New(client, name)}
 }
 
 func endpoint(t testing.TB) string {

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/counterfoil-iap/counterfoil/internal/store/dynamostore"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/dynamo"
 )
 
 // Call is one request to DynamoDB.
@@ -96,7 +96,7 @@ func (i item) only(names ...string) item {
 	return kept
 }
 
-func (i item) key() item { return i.only(dynamostore.AttrPartition, dynamostore.AttrSort) }
+func (i item) key() item { return i.only(dynamo.AttrPartition, dynamo.AttrSort) }
 
 func (i item) id() string { return string(encode(i)) }
 
@@ -105,7 +105,7 @@ func (i item) indexEntry() item {
 	if i["q"].S == "" {
 		return nil
 	}
-	return i.only(dynamostore.AttrPartition, dynamostore.AttrSort, "q", "t")
+	return i.only(dynamo.AttrPartition, dynamo.AttrSort, "q", "t")
 }
 
 func units(size, unitBytes int) float64 { return float64(max(1, (size+unitBytes-1)/unitBytes)) }

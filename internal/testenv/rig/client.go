@@ -9,10 +9,10 @@ import (
 	"net/url"
 	"slices"
 
-	"github.com/counterfoil-iap/counterfoil/internal/customer"
-	"github.com/counterfoil-iap/counterfoil/internal/event"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/store"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
 )
 
@@ -124,12 +124,12 @@ func (r *Rig) Get(user string) customer.Answer {
 }
 
 // Events returns a user's timeline, oldest first.
-func (r *Rig) Events(user string) []event.Event {
+func (r *Rig) Events(user string) []purchase.Event {
 	r.T.Helper()
 	c := schema.Customer{Project: r.Project.ID, User: user}
-	items, err := r.Env.Store.Query(r.T.Context(), store.Range{Partition: c.Partition(), Prefix: schema.EventPrefix})
+	items, err := r.Env.Table.Query(r.T.Context(), storage.Range{Partition: c.Partition(), Prefix: schema.EventPrefix})
 	r.must(err)
-	events, err := schema.DecodeAll[event.Event](items)
+	events, err := schema.DecodeAll[purchase.Event](items)
 	r.must(err)
 	return events
 }

@@ -12,16 +12,16 @@ import (
 	"testing"
 	"time"
 
+	"github.com/counterfoil-iap/counterfoil/internal/cli/server"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/intake"
+	"github.com/counterfoil-iap/counterfoil/internal/config/secret"
 	"github.com/counterfoil-iap/counterfoil/internal/metrics"
-	"github.com/counterfoil-iap/counterfoil/internal/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/secret"
-	"github.com/counterfoil-iap/counterfoil/internal/server"
-	"github.com/counterfoil-iap/counterfoil/internal/service"
-	"github.com/counterfoil-iap/counterfoil/internal/store"
-	"github.com/counterfoil-iap/counterfoil/internal/store/boltstore"
+	"github.com/counterfoil-iap/counterfoil/internal/process"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/bolt"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/dynamotest"
+	"github.com/counterfoil-iap/counterfoil/internal/wire"
 	"github.com/counterfoil-iap/counterfoil/shared/signtest"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
 )
@@ -40,8 +40,8 @@ var Signer = sync.OnceValue(func() *signtest.Signer {
 
 // Options vary a rig. The zero value is ready to use.
 type Options struct {
-	// Store defaults to a new bbolt file.
-	Store store.Store
+	// Table defaults to a new bbolt file.
+	Table storage.Table
 	// Project and Simulator change the settings before they are used.
 	Project   func(*config.Project)
 	Simulator func(*simulator.Config)
@@ -54,12 +54,11 @@ type Options struct {
 // Rig is one project, with a second beside it that has keys of its own. Every Apple URL leads to
 // the simulator, whose notifications go straight to the handler unless Options says otherwise.
 type Rig struct {
-	T       testing.TB
-	Env     *service.Env
-	Intake  *intake.Intake
+	T testing.TB
+	*wire.Parts
 	Project *config.Project
 	// Realm is where the simulator's purchases are stored.
-	Realm   schema.Realm
+	Realm   purchase.Realm
 	Apple   *simulator.Store
 	Handler http.Handler
 
@@ -92,31 +91,31 @@ func New(t testing.TB, o Options) *Rig {
 	if o.Project != nil {
 		o.Project(r.Project)
 	}
-	r.Realm = schema.Realm{Trust: schema.TestRoot(Signer().Fingerprint().String()), Environment: string(sim.Environment)}
+	r.Realm = purchase.Realm{Trust: purchase.TestRoot(Signer().Fingerprint().String()), Environment: string(sim.Environment)}
 
 	apiKey, err := r.Apple.APIKey().PEM()
 	r.must(err)
 	builtIn := map[string]string{"SHARED_SECRET": SharedSecret, "API_KEY": string(apiKey)}
-	r.Env = &service.Env{
-		Config: &config.Config{Projects: []*config.Project{r.Project, other}}, Store: o.Store, Now: o.Now,
+	env := &process.Env{
+		Config: &config.Config{Projects: []*config.Project{r.Project, other}}, Table: o.Table, Now: o.Now,
 		Secrets: &secret.Resolver{Getenv: func(name string) string { return builtIn[name] + o.Secrets[name] }},
 		Log:     slog.New(slog.NewJSONHandler(&r.log, nil)), Metrics: metrics.New(&r.log, "test", time.Now),
 	}
-	if o.Store == nil {
-		r.Env.Store = Bolt(t)
+	if o.Table == nil {
+		env.Table = Bolt(t)
 	}
 	if o.Now == nil {
-		r.Env.Now = r.Apple.Now
+		env.Now = r.Apple.Now
 	}
-	r.Intake = intake.New(r.Env)
-	r.Handler = server.Handler(r.Intake)
+	r.Parts = wire.New(env)
+	r.Handler = server.Handler(r.Parts)
 	return r
 }
 
 // Bolt returns an empty embedded store.
-func Bolt(t testing.TB) *boltstore.Store {
+func Bolt(t testing.TB) *bolt.Table {
 	t.Helper()
-	s, err := boltstore.Open(filepath.Join(t.TempDir(), "test.db"), boltstore.NoSync())
+	s, err := bolt.Open(filepath.Join(t.TempDir(), "test.db"), bolt.NoSync())
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -124,8 +123,8 @@ func Bolt(t testing.TB) *boltstore.Store {
 	return s
 }
 
-// OnBothStores runs a test on the embedded store and on DynamoDB Local.
-func OnBothStores(t *testing.T, test func(*testing.T, store.Store)) {
+// OnBothTables runs a test on the embedded store and on DynamoDB Local.
+func OnBothTables(t *testing.T, test func(*testing.T, storage.Table)) {
 	t.Helper()
 	t.Run("bbolt", func(t *testing.T) { test(t, Bolt(t)) })
 	t.Run("dynamodb", func(t *testing.T) { test(t, dynamotest.New(t).Store) })

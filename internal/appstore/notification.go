@@ -1,0 +1,129 @@
+package appstore
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"crypto/subtle"
+	"encoding/json"
+	"fmt"
+
+	"github.com/counterfoil-iap/counterfoil/internal/appstore/facts"
+	"github.com/counterfoil-iap/counterfoil/internal/appstore/input"
+	"github.com/counterfoil-iap/counterfoil/internal/config"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/shared/storekit"
+	"github.com/counterfoil-iap/counterfoil/shared/trust"
+	"github.com/counterfoil-iap/counterfoil/shared/verifyreceipt"
+)
+
+// NotifyV2 verifies and stores a signedPayload.
+func (s *Store) NotifyV2(ctx context.Context, project *config.Project, jws string) (*purchase.Notice, error) {
+	n, err := s.Verifiers(project).JWS.Notification(ctx, jws)
+	if err != nil {
+		return nil, refuseJWS(err, jws)
+	}
+	return s.notifyVerified(ctx, project, n, jws)
+}
+
+// notifyVerified stores a notification whose signatures the project's verifier has checked, if it is the project's.
+func (s *Store) notifyVerified(ctx context.Context, project *config.Project, n *storekit.Notification, jws string) (*purchase.Notice, error) {
+	if err := n.CheckBundleID(project.BundleIDs...); err != nil {
+		return nil, refuse(err, input.JWS)
+	}
+	if id := int64(n.AppAppleID()); project.AppAppleID != 0 && n.Environment() == storekit.Production && id != project.AppAppleID {
+		detail := fmt.Sprintf("it is for the app with Apple ID %d, and app_apple_id is %d", id, project.AppAppleID)
+		return nil, refuse(&trust.Error{Reason: trust.BundleMismatch, Detail: detail}, input.JWS)
+	}
+	proof, err := facts.FromNotification(n, []byte(`{"signedPayload":"`+jws+`"}`), s.env.Now())
+	if err != nil {
+		return nil, refuse(err, input.JWS)
+	}
+	if n.NotificationType == "CONSUMPTION_REQUEST" && n.Transaction != nil && project.Consumption != nil {
+		proof.Notification.FollowUp = consumptionFollowUp
+	}
+	return s.notify(ctx, project, proof)
+}
+
+// NotifyV1 checks and stores a version 1 body, which must be UTF-8 JSON.
+func (s *Store) NotifyV1(ctx context.Context, project *config.Project, body []byte) (*purchase.Notice, error) {
+	if !project.V1Notifications {
+		return nil, &purchase.Refusal{
+			Kind: purchase.V1NotEnabled, Reason: "Version 1 notifications are not enabled for this project.",
+			Suggestion: "Choose Version 2 in App Store Connect, or set v1_notifications and shared_secret in counterfoil.yaml.",
+		}
+	}
+	var n verifyreceipt.Notification
+	if err := json.Unmarshal(body, &n); err != nil {
+		return nil, purchase.Refuse(purchase.InvalidField, "Not a version 1 notification: "+err.Error())
+	}
+	password, err := s.SharedSecret(ctx, project)
+	if err != nil {
+		return nil, err
+	}
+	if !SameSecret(n.Password, password) {
+		return nil, &purchase.Refusal{
+			Kind: purchase.WrongSharedSecret, Reason: "The notification's password is not the project's shared secret.",
+			Suggestion: "Compare shared_secret with the app's shared secret in App Store Connect.",
+		}
+	}
+	v1 := facts.V1{Notification: &n, BundleID: n.BundleID(), Body: bytes.ReplaceAll(body, []byte(password), []byte(purchase.SecretPlaceholder))}
+	s.readV1Receipt(ctx, project, &v1)
+	if !project.HasBundleID(v1.BundleID) {
+		return nil, refuse(otherApp(v1.BundleID), input.Receipt)
+	}
+	proof, err := facts.FromV1(v1, s.env.Now())
+	if err != nil {
+		return nil, purchase.Refuse(purchase.InvalidField, "Not a version 1 notification: "+err.Error())
+	}
+	return s.notify(ctx, project, proof)
+}
+
+// SameSecret compares a password with a secret in constant time. Nothing matches an empty secret.
+func SameSecret(given, secret string) bool {
+	a, b := sha256.Sum256([]byte(given)), sha256.Sum256([]byte(secret))
+	return subtle.ConstantTimeCompare(a[:], b[:]) == 1 && secret != ""
+}
+
+// readV1Receipt takes what it can from a V1 body's receipt, which is not always one. Without a signed
+// receipt to say otherwise, a project with a test root is taken to be hearing from its simulator.
+func (s *Store) readV1Receipt(ctx context.Context, project *config.Project, n *facts.V1) {
+	if len(project.TestRoots) > 0 {
+		n.Trust = purchase.TestRoot(project.TestRoots[0])
+	}
+	text := cmp.Or(n.LatestReceipt, n.LatestExpiredReceipt)
+	if n.UnifiedReceipt != nil {
+		text = cmp.Or(n.UnifiedReceipt.LatestReceipt, text)
+	}
+	proof, err := input.Value(text)
+	if err != nil {
+		return
+	}
+	if proof.Kind == input.LegacyReceipt {
+		n.Receipt = proof.Bytes
+	}
+	if proof.Kind != input.Receipt {
+		return
+	}
+	r, err := s.Verifiers(project).Receipts.Verify(ctx, proof.Bytes)
+	if err == nil && r.BundleID == cmp.Or(n.BundleID, r.BundleID) {
+		n.BundleID, n.Trust, n.Receipt, n.ReceiptCreated = r.BundleID, facts.TrustOf(r.Signer), proof.Bytes, r.CreationDate
+	}
+}
+
+func (s *Store) notify(ctx context.Context, project *config.Project, proof purchase.Proof) (*purchase.Notice, error) {
+	notice := &proof.Notification.Notice
+	if _, err := s.ledger.Record(ctx, project, proof, ledger.Options{IgnoreTokens: project.SkipVerification}); err != nil {
+		return notice, err
+	}
+	if !project.SkipVerification || len(proof.Purchases) == 0 {
+		return notice, nil
+	}
+	// While verification is off, clients' proofs are stored apart. They get a copy, or no renewal would
+	// reach them, and only there does a token name the owner, who would otherwise have the purchase twice.
+	proof.Realm.Trust, proof.Notification = purchase.TrustUnverified, nil
+	_, err := s.ledger.Record(ctx, project, proof, ledger.Options{})
+	return notice, err
+}

@@ -1,0 +1,155 @@
+package appstore
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/counterfoil-iap/counterfoil/internal/appstore/facts"
+	"github.com/counterfoil-iap/counterfoil/internal/config"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
+	"github.com/counterfoil-iap/counterfoil/shared/serverapi"
+	"github.com/counterfoil-iap/counterfoil/shared/status"
+	"github.com/counterfoil-iap/counterfoil/shared/storekit"
+)
+
+// maxHistoryPages allows one customer 10,000 subscription periods.
+const maxHistoryPages = 500
+
+// reading gathers the Server API's answers about one purchase. Apple's history is the customer's and
+// not the purchase's, so each kind of product is read by the narrowest call that shows its refunds.
+type reading struct {
+	client     *serverapi.Client
+	originalID string
+	// enough, when set, says that the pages after one hold nothing new.
+	enough func(page []*storekit.Transaction) (bool, error)
+
+	transactions []*storekit.Transaction
+	renewals     []*storekit.RenewalInfo
+	partial      bool
+}
+
+func (s *Store) askServerAPI(ctx context.Context, project *config.Project, head *schema.Head) (ledger.Finding, error) {
+	client, err := s.ServerAPI(ctx, project, head.Realm, head.Summary.BundleID)
+	periods := status.Periods(head.Summary, project.Products)
+	if err != nil || len(periods) == 0 {
+		return ledger.Finding{}, err
+	}
+	r := &reading{client: client, originalID: head.Summary.OriginalID}
+	switch last := &periods[len(periods)-1].Transaction; {
+	case last.Kind == status.AutoRenewable:
+		r.enough = s.caughtUp(ctx, project, head)
+		err = r.subscriptions(ctx)
+	case len(periods) == 1 && (last.Kind == status.Consumable || last.Kind == status.NonRenewing):
+		err = r.item(ctx, last.ID())
+	default:
+		err = r.product(ctx, last.ProductID)
+	}
+	if err != nil {
+		return ledger.Finding{}, err
+	}
+	got, err := s.findingOf(r)
+	if err == nil && len(got.Purchases) > 0 && got.Realm != head.Realm {
+		return ledger.Finding{}, errMismatch
+	}
+	return got, err
+}
+
+// findingOf makes one proof of all that was read, so that a copy of a period which shows no refund
+// cannot lift the refund that another copy shows.
+func (s *Store) findingOf(r *reading) (ledger.Finding, error) {
+	proof, err := facts.FromJWS(status.Fetched, r.transactions, r.renewals, s.env.Now())
+	return ledger.Finding{Proof: proof, Way: ByServerAPI, OriginalID: r.originalID, Whole: !r.partial}, err
+}
+
+func (r *reading) item(ctx context.Context, transactionID string) error {
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	t, err := r.client.Transaction(ctx, transactionID)
+	if err == nil {
+		r.transactions = append(r.transactions, t)
+	}
+	return err
+}
+
+// product reads each copy of a product, since a refund may mark any that a restore has made.
+func (r *reading) product(ctx context.Context, productID string) error {
+	if err := r.history(ctx, serverapi.HistoryQuery{ProductIDs: []string{productID}}); err != nil {
+		return err
+	}
+	// Other consumables may date from before Counterfoil, and storing them would credit them again.
+	r.transactions = slices.DeleteFunc(r.transactions, func(t *storekit.Transaction) bool {
+		return t.Type == storekit.Consumable && string(t.OriginalTransactionID) != r.originalID
+	})
+	// The catalogue's word, or a receipt's silence, can hide that a product renews.
+	if slices.ContainsFunc(r.transactions, func(t *storekit.Transaction) bool { return t.Type == storekit.AutoRenewable }) {
+		return r.subscriptions(ctx)
+	}
+	return nil
+}
+
+// subscriptions reads the periods, with their refunds, and then the renewal info.
+func (r *reading) subscriptions(ctx context.Context) error {
+	query := serverapi.HistoryQuery{ProductTypes: []storekit.ProductType{storekit.AutoRenewable}, Descending: r.enough != nil}
+	if err := r.history(ctx, query); err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	subscriptions, err := r.client.Subscriptions(ctx, r.originalID)
+	for _, sub := range subscriptions {
+		r.transactions = append(r.transactions, sub.Transaction)
+		if sub.RenewalInfo != nil {
+			r.renewals = append(r.renewals, sub.RenewalInfo)
+		}
+	}
+	return err
+}
+
+func (r *reading) history(ctx context.Context, query serverapi.HistoryQuery) error {
+	revision := ""
+	for range maxHistoryPages {
+		call, cancel := context.WithTimeout(ctx, callTimeout)
+		page, err := r.client.HistoryPage(call, r.originalID, query, revision)
+		cancel()
+		if err != nil {
+			return err
+		}
+		r.transactions, revision = append(r.transactions, page.Transactions...), page.Revision
+		if !page.HasMore {
+			return nil
+		}
+		if r.enough != nil {
+			if r.partial, err = r.enough(page.Transactions); r.partial || err != nil {
+				return err
+			}
+		}
+	}
+	return fmt.Errorf("%w: a history of more than %d pages", serverapi.ErrEndlessPaging, maxHistoryPages)
+}
+
+// caughtUp spares a long subscription its whole history at each check. Apple can list the latest change
+// first, so reading may stop at a period that had ended before the last check and is as Apple showed it then.
+// It returns nil where all must be read: at a first check, after an unsigned notification, and beside a refund.
+func (s *Store) caughtUp(ctx context.Context, project *config.Project, head *schema.Head) func([]*storekit.Transaction) (bool, error) {
+	checked := head.Schedule.Checked
+	refunded := slices.ContainsFunc(head.Summary.Transactions, func(t status.Transaction) bool { return t.Revoked != 0 })
+	if checked == 0 || head.Schedule.Wanted != 0 || refunded {
+		return nil
+	}
+	stored := sync.OnceValues(func() (*ledger.History, error) { return s.ledger.History(ctx, head.ID(project.ID)) })
+	return func(page []*storekit.Transaction) (bool, error) {
+		history, err := stored()
+		if err != nil {
+			return false, err
+		}
+		oldest := page[max(0, len(page)-1):]
+		return slices.ContainsFunc(oldest, func(t *storekit.Transaction) bool {
+			known := history.Purchase.Find(string(t.TransactionID))
+			return known != nil && len(known.IDs) == 1 && known.Stamps.Cleared != 0 && known.FirstSaid <= checked &&
+				known.Revoked == 0 && t.RevocationDate == 0 && known.Expires < checked
+		}), nil
+	}
+}

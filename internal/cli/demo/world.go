@@ -1,0 +1,150 @@
+// Package demo runs Counterfoil's real handlers against the App Store simulator, on a store that is thrown away.
+// [Tour] prints one purchase's life, and [Open] makes a server that already has customers.
+package demo
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/base64"
+	"errors"
+	"log/slog"
+	"net"
+	"net/http"
+	"os"
+	"path/filepath"
+	"sync/atomic"
+	"time"
+
+	"github.com/counterfoil-iap/counterfoil/internal/cli/server"
+	"github.com/counterfoil-iap/counterfoil/internal/config/secret"
+	"github.com/counterfoil-iap/counterfoil/internal/process"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/bolt"
+	"github.com/counterfoil-iap/counterfoil/internal/wire"
+	"github.com/counterfoil-iap/counterfoil/shared/signtest"
+	"github.com/counterfoil-iap/counterfoil/shared/simulator"
+)
+
+const day = 24 * time.Hour
+
+// Options are what a demo takes from its process.
+type Options struct {
+	// Now is the real clock.
+	Now func() time.Time
+	// Log gets the server's log.
+	Log *slog.Logger
+}
+
+// world is one deployment, with the App Store and the app's backend played beside it.
+type world struct {
+	Options
+	dir       string
+	secretKey string
+	secrets   map[string]string
+	apple     *simulator.Store
+	parts     *wire.Parts
+	handler   http.Handler
+	// notified hears how each of the simulator's notifications was answered.
+	notified func(*simulator.Notification, reply)
+	// live is set once the simulated past is over.
+	live    atomic.Bool
+	closers []func() error
+}
+
+// newWorld starts the simulator's clock at start. Close the world to delete its files.
+func newWorld(ctx context.Context, o Options, start time.Time) (*world, error) {
+	w := &world{
+		Options: o, secretKey: "sk_demo_" + rand.Text(), notified: func(*simulator.Notification, reply) {},
+		secrets: map[string]string{
+			"SHARED_SECRET":  rand.Text(),
+			"WEBHOOK_SECRET": "whsec_" + base64.StdEncoding.EncodeToString([]byte(rand.Text())),
+		},
+	}
+	if err := w.build(ctx, start); err != nil {
+		return nil, errors.Join(err, w.close())
+	}
+	return w, nil
+}
+
+func (w *world) build(ctx context.Context, start time.Time) error {
+	signer, err := signtest.New(signtest.Options{Now: w.now})
+	if err != nil {
+		return err
+	}
+	w.apple, err = simulator.New(simulator.Config{
+		Signer: signer, BundleID: bundleID, SharedSecret: w.secrets["SHARED_SECRET"], Products: products(),
+		Start: start, Seed: 1, Grace: 16 * day, RenewalLead: 8 * time.Hour, Deliver: w.deliver,
+	})
+	if err != nil {
+		return err
+	}
+	apiKey, err := w.apple.APIKey().PEM()
+	if err != nil {
+		return err
+	}
+	w.secrets["API_KEY"] = string(apiKey)
+
+	standIn, err := w.serveStandIn(ctx)
+	if err != nil {
+		return err
+	}
+	env := &process.Env{
+		Now: w.now, Log: w.Log,
+		Secrets: &secret.Resolver{Getenv: func(name string) string { return w.secrets[name] }},
+	}
+	if env.Config, err = newConfig(standIn, w.secretKey, signer.Fingerprint().String(), w.apple.APIKey()); err != nil {
+		return err
+	}
+	if env.Table, err = w.openStore(); err != nil {
+		return err
+	}
+	w.parts = wire.New(env)
+	w.handler = server.Handler(w.parts)
+	return nil
+}
+
+func (w *world) openStore() (file *bolt.Table, err error) {
+	if w.dir, err = os.MkdirTemp("", "counterfoil-demo-"); err != nil {
+		return nil, err
+	}
+	w.closers = append(w.closers, func() error { return os.RemoveAll(w.dir) })
+	if file, err = bolt.Open(filepath.Join(w.dir, "demo.db"), bolt.NoSync()); err != nil {
+		return nil, err
+	}
+	w.closers = append(w.closers, file.Close)
+	return file, nil
+}
+
+// serveStandIn plays Apple's servers and the app's webhook endpoints on a free loopback port.
+func (w *world) serveStandIn(ctx context.Context) (url string, err error) {
+	hooks, err := w.webhookReceiver()
+	if err != nil {
+		return "", err
+	}
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
+	if err != nil {
+		return "", err
+	}
+	mux := http.NewServeMux()
+	mux.Handle("/", w.apple.Handler())
+	mux.Handle("POST "+backendPath, hooks)
+	mux.Handle("POST "+helpdeskPath, hooks)
+	srv := &http.Server{Handler: mux, ReadHeaderTimeout: 10 * time.Second}
+	go func() { _ = srv.Serve(listener) }() // it ends when closed, and callers report any earlier end
+	w.closers = append(w.closers, srv.Close)
+	return "http://" + listener.Addr().String(), nil
+}
+
+// now is the simulator's clock until the world is live, and then the real one.
+func (w *world) now() time.Time {
+	if w.live.Load() {
+		return w.Now()
+	}
+	return w.apple.Now()
+}
+
+func (w *world) close() (err error) {
+	for i := len(w.closers) - 1; i >= 0; i-- {
+		err = errors.Join(err, w.closers[i]())
+	}
+	return err
+}

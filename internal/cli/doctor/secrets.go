@@ -1,0 +1,124 @@
+package doctor
+
+import (
+	"context"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"regexp"
+	"strings"
+
+	"github.com/counterfoil-iap/counterfoil/internal/config"
+	"github.com/counterfoil-iap/counterfoil/internal/config/secret"
+	"github.com/counterfoil-iap/counterfoil/shared/serverapi"
+)
+
+// secretUse is a place in a project that refers to a secret.
+type secretUse struct {
+	key string
+	ref config.SecretRef
+	// shape says what is wrong with a value, without quoting it.
+	shape func(value string) (Verdict, string)
+	mend  string
+}
+
+const privateKey = "app_store_api.private_key"
+
+func secretUses(p *config.Project) (uses []secretUse) {
+	if p.SharedSecret != "" {
+		uses = append(uses, secretUse{"shared_secret", p.SharedSecret, sharedSecretShape,
+			"Copy it again from App Store Connect: your app, App Information, App-Specific Shared Secret."})
+	}
+	if p.AppStoreAPI != nil {
+		uses = append(uses, secretUse{privateKey, p.AppStoreAPI.PrivateKey, keyShape,
+			"Store the whole .p8 file from App Store Connect: Users and Access, Integrations, In-App Purchase."})
+	}
+	if p.UserTokens != nil && p.UserTokens.HMACSecret != "" {
+		uses = append(uses, secretUse{"user_tokens.hmac_secret", p.UserTokens.HMACSecret, hmacShape,
+			"Make one with `openssl rand -hex 32`, and sign the tokens with it too."})
+	}
+	for _, hook := range p.Webhooks {
+		for _, ref := range hook.Secrets {
+			uses = append(uses, secretUse{"webhook " + hook.ID + " secret", ref, webhookShape,
+				"Make one with `echo whsec_$(openssl rand -base64 32)`, and give the endpoint the same."})
+		}
+	}
+	return uses
+}
+
+var sharedSecretForm = regexp.MustCompile(`^[0-9a-fA-F]{32}$`)
+
+func sharedSecretShape(value string) (Verdict, string) {
+	if !sharedSecretForm.MatchString(value) {
+		return Failed, fmt.Sprintf("is not the 32 hex digits that Apple gives; it has %d characters", len(value))
+	}
+	return Passed, "has the form of a shared secret, which Apple checks only along with a receipt"
+}
+
+func keyShape(value string) (Verdict, string) {
+	if _, err := serverapi.ParsePrivateKey([]byte(value)); err != nil {
+		return Failed, "is not a usable key: " + err.Error()
+	}
+	return Passed, "is a P-256 private key"
+}
+
+func hmacShape(value string) (Verdict, string) {
+	const least = 32
+	if len(value) < least {
+		return Warning, fmt.Sprintf("has fewer than %d bytes, and a short secret can be guessed from one token", least)
+	}
+	return Passed, "is long enough"
+}
+
+func webhookShape(value string) (Verdict, string) {
+	const least = 24 // by the Standard Webhooks specification
+	encoded, prefixed := strings.CutPrefix(value, "whsec_")
+	switch key, err := base64.StdEncoding.DecodeString(encoded); {
+	case err != nil || len(key) == 0:
+		return Failed, "is not whsec_ followed by base64"
+	case !prefixed:
+		return Warning, "does not start with whsec_, and is taken as base64"
+	case len(key) < least:
+		return Warning, fmt.Sprintf("has fewer than %d bytes", least)
+	}
+	return Passed, "is a signing secret"
+}
+
+// secrets reports whether the App Store key is among those that are sound.
+func (d *Doctor) secrets(ctx context.Context, project *config.Project) (keyUsable bool) {
+	uses := secretUses(project)
+	if len(uses) == 0 {
+		d.Report.skip("secrets", "the project refers to none")
+	}
+	for _, use := range uses {
+		if source, _ := use.ref.Split(); source == "ssm" && d.Env.Offline {
+			d.Report.skip(use.key, string(use.ref)+" is "+offline)
+			continue
+		}
+		value, err := d.Env.Secrets.Resolve(ctx, use.ref)
+		if err != nil {
+			d.Report.fail(use.key, err.Error(), mendUnread(use.ref, err))
+			continue
+		}
+		verdict, detail := use.shape(value)
+		finding := Finding{Verdict: verdict, Check: use.key, Detail: string(use.ref) + " " + detail}
+		if verdict != Passed {
+			finding.Mend = use.mend
+		}
+		d.Report(finding)
+		keyUsable = keyUsable || use.key == privateKey && verdict == Passed
+	}
+	return keyUsable
+}
+
+func mendUnread(ref config.SecretRef, err error) string {
+	switch source, name := ref.Split(); {
+	case source == "env":
+		return "Set it here, and wherever Counterfoil runs: export " + name + "=..."
+	case source == "file":
+		return "Put the secret in that file, readable by you. A relative path starts from the config's folder."
+	case errors.Is(err, secret.ErrNotFound):
+		return "In the stack's region: aws ssm put-parameter --type SecureString --name " + name + " --value file://FILE"
+	}
+	return "Check AWS_PROFILE and AWS_REGION, and that you may call ssm:GetParameter."
+}

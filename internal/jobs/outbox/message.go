@@ -1,0 +1,87 @@
+package outbox
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/counterfoil-iap/counterfoil/internal/config"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
+	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
+	"github.com/counterfoil-iap/counterfoil/shared/status"
+)
+
+// maxListed bounds each list of a [Customer], to keep a body under the 100 KB that web frameworks often allow.
+const maxListed = 40
+
+// manyHoldings is the size from which customers are evaluated one at a time. One with 10,000
+// purchases takes 30 MB, and has an event waiting for each.
+const manyHoldings = 100
+
+// Message is the body of a webhook, and the detail of an EventBridge event.
+type Message struct {
+	Type      purchase.EventType `json:"type"`
+	Timestamp isotime.Time       `json:"timestamp"`
+	Data      Data               `json:"data"`
+}
+
+// Data is the event, with how its users stand at the time of the attempt. A user who was deleted is left out.
+type Data struct {
+	purchase.Event
+	Customer         *Customer `json:"customer,omitempty"`
+	PreviousCustomer *Customer `json:"previous_customer,omitempty"`
+}
+
+// Customer is the answer to the entitlement query. Its status and entitlements are always whole.
+type Customer struct{ customer.Answer }
+
+func (o *Outbox) compose(ctx context.Context, project *config.Project, ev *purchase.Event) (m *Message, err error) {
+	m = &Message{Type: ev.Type, Timestamp: ev.OccurredAt, Data: Data{Event: *ev}}
+	if m.Data.Customer, err = o.standing(ctx, project, ev.UserID, ev); err != nil {
+		return nil, err
+	}
+	m.Data.PreviousCustomer, err = o.standing(ctx, project, ev.PreviousUserID, ev)
+	return m, err
+}
+
+func (o *Outbox) standing(ctx context.Context, project *config.Project, user string, ev *purchase.Event) (*Customer, error) {
+	if user == "" {
+		return nil, nil
+	}
+	id := schema.Customer{Project: project.ID, User: user}
+	holdings, whole, err := customer.LoadFewerThan(ctx, o.env.Table, id, manyHoldings)
+	if err == nil && !whole {
+		select {
+		case o.largeCustomer <- struct{}{}:
+			defer func() { <-o.largeCustomer }()
+			holdings, err = customer.Load(ctx, o.env.Table, id)
+		case <-ctx.Done():
+			err = ctx.Err()
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	standing := customer.Assess(project, user, holdings, o.env.Now())
+	c := &Customer{Answer: standing.Answer()}
+	if len(c.Subscriptions) > maxListed {
+		rank := func(s customer.Subscription) int {
+			switch {
+			case s.OriginalTransactionID == ev.OriginalTransactionID:
+				return 0
+			case s.Status == status.Active:
+				return 1
+			}
+			return 2
+		}
+		slices.SortStableFunc(c.Subscriptions, func(a, b customer.Subscription) int { return cmp.Compare(rank(a), rank(b)) })
+	}
+	c.Truncated = max(len(c.Subscriptions), len(c.Grants), len(c.Balances)) > maxListed
+	c.Subscriptions, c.Grants, c.Balances = head(c.Subscriptions), head(c.Grants), head(c.Balances)
+	return c, nil
+}
+
+// head copies, so that the rest is not kept alive while the message is sent.
+func head[T any](list []T) []T { return slices.Clone(list[:min(len(list), maxListed)]) }

@@ -1,0 +1,70 @@
+package outbox
+
+import (
+	"math/rand/v2"
+	"strings"
+	"time"
+
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
+)
+
+// outgoing is a stored delivery or job: something that is attempted until it arrives. Its key says which.
+type outgoing struct {
+	item     storage.Item
+	delivery schema.Delivery
+	job      schema.Job
+}
+
+func open(item storage.Item) (p *outgoing, err error) {
+	p = &outgoing{item: item}
+	if isDelivery(item.Key) {
+		p.delivery, err = schema.Decode[schema.Delivery](item)
+	} else {
+		p.job, err = schema.Decode[schema.Job](item)
+	}
+	return p, err
+}
+
+func routeOf(key storage.Key) route {
+	r := route{project: schema.ProjectOf(key)}
+	switch {
+	case isDelivery(key):
+		_, r.endpoint = schema.DeliveryOf(key)
+	case strings.HasPrefix(key.Sort, schema.JobPrefix):
+		r.endpoint = "@" + strings.TrimPrefix(key.Sort, schema.JobPrefix)
+	}
+	return r
+}
+
+func (p *outgoing) progress() *schema.Progress {
+	if isDelivery(p.item.Key) {
+		return &p.delivery.Progress
+	}
+	return &p.job.Progress
+}
+
+// schedule makes the item pending.
+func (p *outgoing) schedule(at time.Time) {
+	p.item.Queue, p.item.DueAt = schema.SendQueue(schema.ShardOf(p.item.Key)%schema.SendShards), at
+}
+
+// put returns the write that stores the item over the version that it was read at.
+func (p *outgoing) put() storage.Write {
+	if isDelivery(p.item.Key) {
+		p.item.Data = schema.Encode(p.delivery)
+	} else {
+		p.item.Data = schema.Encode(p.job)
+	}
+	return replace(&p.item)
+}
+
+// replace moves an item on to its next version. A new one starts at a random version, so that
+// an item which is deleted and made again fails old conditions.
+func replace(item *storage.Item) storage.Write {
+	read := item.Version
+	if item.Version++; read == 0 {
+		item.Version += rand.Int64N(1 << 30)
+	}
+	return storage.Write{Op: storage.Put, Item: *item, Expect: read}
+}

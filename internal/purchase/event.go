@@ -1,0 +1,57 @@
+package purchase
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"sync/atomic"
+	"time"
+
+	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
+	"github.com/counterfoil-iap/counterfoil/shared/status"
+)
+
+// Event is one change. This JSON is what is stored, listed and delivered.
+type Event struct {
+	ID   string    `json:"id"`
+	Type EventType `json:"type"`
+	// RecordedAt is when Counterfoil learnt of the change, and OccurredAt when it took effect.
+	RecordedAt isotime.Time `json:"recorded_at"`
+	OccurredAt isotime.Time `json:"occurred_at"`
+	UserID     string       `json:"user_id"`
+	// PreviousUserID is the other party to a transfer or a merge.
+	PreviousUserID string `json:"previous_user_id,omitempty"`
+	// Source is client, v1, v2, fetched, schedule, admin or import.
+	Source           string `json:"source"`
+	NotificationType string `json:"notification_type,omitempty"`
+
+	Environment           string            `json:"environment,omitempty"`
+	Trust                 string            `json:"trust,omitempty"`
+	OriginalTransactionID string            `json:"original_transaction_id,omitempty"`
+	TransactionID         string            `json:"transaction_id,omitempty"`
+	ProductID             string            `json:"product_id,omitempty"`
+	PreviousProductID     string            `json:"previous_product_id,omitempty"`
+	PeriodType            status.PeriodType `json:"period_type,omitempty"`
+	ExpiresDate           isotime.Time      `json:"expires_date,omitempty"`
+	GracePeriodEnd        isotime.Time      `json:"grace_period_end,omitempty"`
+	AutoRenewEnabled      *bool             `json:"auto_renew_enabled,omitempty"`
+	RenewsInto            string            `json:"renews_into,omitempty"`
+	// Price is in thousandths of Currency's unit.
+	Price    *int64 `json:"price,omitempty"`
+	Currency string `json:"currency,omitempty"`
+
+	Entitlement string `json:"entitlement,omitempty"`
+	// Credits is the change to the customer's balances.
+	Credits map[string]int64 `json:"credits,omitempty"`
+	// Reason is why a subscription expired or was refunded, or the note given with an admin call.
+	Reason string `json:"reason,omitempty"`
+}
+
+// EventIDsAfter sorts past every id made up to an instant, and before all later ones.
+func EventIDsAfter(at time.Time) string { return fmt.Sprintf("evt_%012x", at.UnixMilli()+1) }
+
+var sequence atomic.Uint32
+
+// NewEventID makes an id that sorts by time, and within one millisecond by the order in which this process made it.
+func NewEventID(now time.Time) string {
+	return fmt.Sprintf("evt_%012x%08x%012x", now.UnixMilli(), sequence.Add(1), rand.Uint64()>>16)
+}

@@ -1,0 +1,42 @@
+package purchase
+
+// EventType says what changed.
+type EventType string
+
+// Changes that Apple reports, or that time brings.
+const (
+	Purchased        EventType = "purchased"
+	Renewed          EventType = "renewed"
+	ProductChanged   EventType = "product_changed"
+	AutoRenewChanged EventType = "auto_renew_changed"
+	BillingIssue     EventType = "billing_issue"
+	Expired          EventType = "expired"
+	Refunded         EventType = "refunded"
+	RefundReversed   EventType = "refund_reversed"
+	Revoked          EventType = "revoked"
+	Extended         EventType = "extended"
+	Transferred      EventType = "transferred"
+	// Credited is a consumable that is credited late, because the catalogue lacked it when it was bought.
+	Credited EventType = "credited"
+)
+
+// Changes made with the secret key.
+const (
+	Granted        EventType = "granted"
+	GrantWithdrawn EventType = "grant_withdrawn"
+	CreditsSpent   EventType = "credits_spent"
+	Merged         EventType = "merged"
+	TokenLinked    EventType = "token_linked"
+	ConsentChanged EventType = "consent_changed"
+	SandboxReset   EventType = "sandbox_reset"
+	AppleRequested EventType = "apple_requested"
+)
+
+// EventTypes lists every type.
+func EventTypes() []EventType {
+	return []EventType{
+		Purchased, Renewed, ProductChanged, AutoRenewChanged, BillingIssue, Expired, Refunded,
+		RefundReversed, Revoked, Extended, Transferred, Credited, Granted, GrantWithdrawn, CreditsSpent,
+		Merged, TokenLinked, ConsentChanged, SandboxReset, AppleRequested,
+	}
+}

@@ -1,0 +1,60 @@
+// Package purchase holds the words that every layer shares: a verified [Proof], the [Realm] that it
+// belongs to, the [Event] that it causes, and the two ways to say no, [Refusal] and [Failure].
+package purchase
+
+import "github.com/counterfoil-iap/counterfoil/shared/status"
+
+// Proof is the facts from one verified source.
+type Proof struct {
+	Realm  Realm
+	Source status.Source
+	// Signed is when the store vouched for it, which decides between rival claims.
+	Signed status.Instant
+	// Purchases are merged, one for each original transaction id.
+	Purchases []status.Purchase
+	// Receipt and Notification are set where the facts came in one.
+	Receipt      *RawReceipt
+	Notification *Notification
+}
+
+// RawReceipt is a receipt as Apple made it, which verifyReceipt and the partner calls need later.
+type RawReceipt struct {
+	// Name is the same for each refresh of one customer's receipt, so that the newest replaces the rest.
+	Name    string
+	Created status.Instant
+	// Data is the receipt's bytes, not base64. It may be empty where only the ids are given.
+	Data []byte
+	// PartnerIDs are by original transaction id.
+	PartnerIDs map[string]PartnerIDs
+}
+
+// PartnerIDs are the ids that the partner calls take.
+type PartnerIDs struct{ CustomerID, WebOrderID string }
+
+// Notification is what a proof came in, when the store sent it.
+type Notification struct {
+	Notice
+	// Body is the request's, with [SecretPlaceholder] for a V1 password.
+	Body []byte
+	// OnlyFacts says that the type is a known one, whose facts say all that it means.
+	OnlyFacts bool
+	// FollowUp names what the store wants done in answer, if anything. The outbox has the store do it.
+	FollowUp string
+}
+
+// SecretPlaceholder stands for the shared secret in a stored V1 body. JSON cannot contain it.
+const SecretPlaceholder = "\x00secret\x00"
+
+// Notice records a notification that says more than its facts do, or that must be passed on.
+type Notice struct {
+	ID            string         `json:"id"`
+	Type          string         `json:"type"`
+	Subtype       string         `json:"subtype,omitempty"`
+	Store         string         `json:"store,omitempty"` // empty for the App Store
+	Realm         Realm          `json:"realm"`
+	BundleID      string         `json:"bundle,omitempty"`
+	Signed        status.Instant `json:"signed"`
+	Received      status.Instant `json:"received"`
+	OriginalID    string         `json:"original,omitempty"`
+	TransactionID string         `json:"transaction,omitempty"`
+}

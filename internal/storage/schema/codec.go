@@ -1,0 +1,51 @@
+// Package schema is the layout of the table: every key, and the value stored under it.
+// It is a stored format. Add to it, but never change what an existing key or field means.
+package schema
+
+import (
+	"encoding/json"
+	"fmt"
+	"strings"
+
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
+)
+
+// Decode reads an item's value. An item that does not exist gives the zero value.
+func Decode[T any](item storage.Item) (T, error) {
+	var value T
+	if item.Version == 0 {
+		return value, nil
+	}
+	if err := json.Unmarshal(item.Data, &value); err != nil {
+		return value, fmt.Errorf("a stored item of type %T is damaged: %w", value, err)
+	}
+	return value, nil
+}
+
+// DecodeAll reads the values of items.
+func DecodeAll[T any](items []storage.Item) ([]T, error) {
+	values := make([]T, len(items))
+	for i, item := range items {
+		var err error
+		if values[i], err = Decode[T](item); err != nil {
+			return nil, err
+		}
+	}
+	return values, nil
+}
+
+// Encode writes a value of one of the stored types, none of which can fail to marshal.
+func Encode[T any](value T) []byte {
+	data, err := json.Marshal(value)
+	if err != nil {
+		panic(err)
+	}
+	return data
+}
+
+// ProjectOf returns the project that an item belongs to. Every partition is "letter#project" and maybe more.
+func ProjectOf(key storage.Key) string {
+	_, rest, _ := strings.Cut(key.Partition, "#")
+	project, _, _ := strings.Cut(rest, "#")
+	return project
+}
