@@ -3,6 +3,7 @@ module github.com/counterfoil-iap/counterfoil
 go 1.26.0
 
 require (
+	github.com/MicahParks/jwkset v0.12.0
 	github.com/aws/aws-lambda-go v1.55.1
 	github.com/aws/aws-sdk-go-v2 v1.49.0
 	github.com/aws/aws-sdk-go-v2/config v1.33.26

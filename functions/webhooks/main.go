@@ -2,10 +2,7 @@
 package main
 
 import (
-	"context"
-
 	"github.com/aws/aws-lambda-go/lambda"
-	"github.com/aws/aws-sdk-go-v2/aws"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config/awsenv"
 	"github.com/counterfoil-iap/counterfoil/internal/jobs/outbox"
@@ -17,6 +14,6 @@ import (
 func main() {
 	env := startup.MustLoad()
 	o := outbox.New(env, wire.New(env).Stores)
-	o.Bus = eventbus.New(func(context.Context) (aws.Config, error) { return awsenv.Config(), nil })
+	o.Bus = eventbus.New(awsenv.Load)
 	lambda.Start(o.Invoke)
 }

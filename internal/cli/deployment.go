@@ -14,9 +14,9 @@ import (
 
 	"github.com/counterfoil-iap/counterfoil/internal/cli/backup"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
+	"github.com/counterfoil-iap/counterfoil/internal/config/awsenv"
 	"github.com/counterfoil-iap/counterfoil/internal/config/awsenv/sdkconfig"
 	"github.com/counterfoil-iap/counterfoil/internal/config/secret"
-	"github.com/counterfoil-iap/counterfoil/internal/config/secret/ssmsecret"
 	"github.com/counterfoil-iap/counterfoil/internal/process"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/bolt"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/dynamo"
@@ -46,7 +46,7 @@ func (f *deploymentFlags) register(cmd *cobra.Command) {
 func (f *deploymentFlags) load(env *Env, logTo io.Writer) (deployment *process.Env, err error) {
 	deployment = &process.Env{
 		Log: slog.New(slog.NewJSONHandler(logTo, nil)), Offline: f.offline,
-		Secrets: &secret.Resolver{Getenv: env.Getenv, SSM: ssmsecret.Lazy(sdkconfig.Load)},
+		Secrets: &secret.Resolver{Getenv: env.Getenv, SSM: awsenv.Parameters(sdkconfig.Load)},
 	}
 	if deployment.Now, err = env.clock(f.now); err != nil {
 		return nil, err

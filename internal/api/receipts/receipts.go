@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/api"
-	"github.com/counterfoil-iap/counterfoil/internal/api/userauth"
+	"github.com/counterfoil-iap/counterfoil/internal/api/usertoken"
 	"github.com/counterfoil-iap/counterfoil/internal/appstore"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
@@ -24,12 +24,12 @@ type handler struct {
 	env    *process.Env
 	ledger *ledger.Ledger
 	apple  *appstore.Store
-	guard  userauth.Guard
+	guard  *usertoken.Verifier
 }
 
 // Routes returns POST /v1/receipts.
 func Routes(env *process.Env, l *ledger.Ledger, apple *appstore.Store) []api.Route {
-	h := handler{env, l, apple, userauth.New(env)}
+	h := handler{env, l, apple, usertoken.New(env)}
 	return []api.Route{{Method: http.MethodPost, Path: "/v1/receipts/{publicKey}", Timeout: timeout, Handle: h.post}}
 }
 

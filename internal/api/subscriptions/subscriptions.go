@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/api"
-	"github.com/counterfoil-iap/counterfoil/internal/api/userauth"
+	"github.com/counterfoil-iap/counterfoil/internal/api/usertoken"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
 	"github.com/counterfoil-iap/counterfoil/internal/process"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
@@ -17,14 +17,14 @@ const maxRecords = 6000
 
 // Routes returns GET /v1/subscriptions.
 func Routes(env *process.Env) []api.Route {
-	guard := userauth.New(env)
+	guard := usertoken.New(env)
 	return []api.Route{{
 		Method: http.MethodGet, Path: "/v1/subscriptions/{publicKey}/{userId+}", Timeout: 4 * time.Second,
 		Handle: func(c *api.Call) error { return get(c, env, guard) },
 	}}
 }
 
-func get(c *api.Call, env *process.Env, guard userauth.Guard) error {
+func get(c *api.Call, env *process.Env, guard *usertoken.Verifier) error {
 	project, err := c.Project()
 	if err != nil {
 		return err

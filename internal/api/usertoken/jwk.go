@@ -3,14 +3,12 @@ package usertoken
 import (
 	"crypto"
 	"crypto/ecdsa"
-	"crypto/elliptic"
 	"crypto/rsa"
-	"encoding/base64"
 	"encoding/json"
 	"errors"
-	"math/big"
 	"slices"
-	"strings"
+
+	"github.com/MicahParks/jwkset"
 )
 
 const maxKeys = 64
@@ -21,27 +19,20 @@ type publicKey struct {
 	algs []string // all that this key may be used with
 }
 
-// jwk is a key as RFC 7517 writes it.
-type jwk struct {
-	Kty, Kid, Use, Alg string
-	N, E               string
-	Crv, X, Y          string
-}
-
 // parseKeys skips keys of other types and uses, as RFC 7517 asks.
 func parseKeys(body []byte) ([]publicKey, error) {
-	var set struct{ Keys []jwk }
+	var set struct{ Keys []jwkset.JWKMarshal }
 	if json.Unmarshal(body, &set) != nil {
 		return nil, errors.New("jwks_url did not answer with a JSON Web Key Set")
 	}
 	var keys []publicKey
 	for _, k := range set.Keys {
-		key, algs := k.decode()
-		if k.Alg != "" {
-			algs = slices.DeleteFunc(algs, func(alg string) bool { return alg != k.Alg })
+		key, algs := decode(k)
+		if k.ALG != "" {
+			algs = slices.DeleteFunc(algs, func(alg string) bool { return alg != string(k.ALG) })
 		}
-		if len(algs) > 0 && (k.Use == "" || k.Use == "sig") && len(keys) < maxKeys {
-			keys = append(keys, publicKey{id: k.Kid, key: key, algs: algs})
+		if len(algs) > 0 && (k.USE == "" || k.USE == jwkset.UseSig) && len(keys) < maxKeys {
+			keys = append(keys, publicKey{id: k.KID, key: key, algs: algs})
 		}
 	}
 	if len(keys) == 0 {
@@ -50,41 +41,23 @@ func parseKeys(body []byte) ([]publicKey, error) {
 	return keys, nil
 }
 
-func (k jwk) decode() (crypto.PublicKey, []string) {
-	switch {
-	case k.Kty == "RSA":
-		n, e := number(k.N), number(k.E)
-		if n.BitLen() >= 2048 && n.BitLen() <= 8192 && e.BitLen() >= 2 && e.BitLen() <= 31 {
-			return &rsa.PublicKey{N: n, E: int(e.Int64())}, []string{"RS256", "RS384", "RS512", "PS256", "PS384", "PS512"}
+// decode returns a key and the algorithms of its family, which are none for a weak or unreadable key.
+func decode(k jwkset.JWKMarshal) (crypto.PublicKey, []string) {
+	// Only the numbers are passed on, so that a certificate or a label that is never used cannot spoil a key.
+	numbers := jwkset.JWKMarshal{KTY: k.KTY, N: k.N, E: k.E, CRV: k.CRV, X: k.X, Y: k.Y}
+	parsed, err := jwkset.NewJWKFromMarshal(numbers, jwkset.JWKMarshalOptions{}, jwkset.JWKValidateOptions{})
+	if err != nil {
+		return nil, nil
+	}
+	switch key := parsed.Key().(type) {
+	case *rsa.PublicKey:
+		if key.N.BitLen() >= 2048 && key.N.BitLen() <= 8192 {
+			return key, []string{"RS256", "RS384", "RS512", "PS256", "PS384", "PS512"}
 		}
-	case k.Kty != "EC":
-	case k.Crv == "P-256":
-		return k.point(elliptic.P256(), "ES256")
-	case k.Crv == "P-384":
-		return k.point(elliptic.P384(), "ES384")
-	case k.Crv == "P-521":
-		return k.point(elliptic.P521(), "ES512")
+	case *ecdsa.PublicKey:
+		return key, []string{curveAlgs[k.CRV]}
 	}
 	return nil, nil
 }
 
-func (k jwk) point(curve elliptic.Curve, alg string) (crypto.PublicKey, []string) {
-	x, y, size := number(k.X), number(k.Y), (curve.Params().BitSize+7)/8
-	if max(x.BitLen(), y.BitLen()) > 8*size {
-		return nil, nil
-	}
-	key, err := ecdsa.ParseUncompressedPublicKey(curve, slices.Concat([]byte{4}, x.FillBytes(make([]byte, size)), y.FillBytes(make([]byte, size))))
-	if err != nil {
-		return nil, nil
-	}
-	return key, []string{alg}
-}
-
-// number returns zero, which is part of no valid key, for bad base64url.
-func number(text string) *big.Int {
-	raw, err := base64.RawURLEncoding.DecodeString(strings.TrimRight(text, "="))
-	if err != nil {
-		return new(big.Int)
-	}
-	return new(big.Int).SetBytes(raw)
-}
+var curveAlgs = map[jwkset.CRV]string{jwkset.CrvP256: "ES256", jwkset.CrvP384: "ES384", jwkset.CrvP521: "ES512"}

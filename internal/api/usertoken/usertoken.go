@@ -14,6 +14,7 @@ import (
 	"github.com/golang-jwt/jwt/v5"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
+	"github.com/counterfoil-iap/counterfoil/internal/config/secret"
 )
 
 // Every error from [Verifier.Subject] wraps one of these, and none holds the token.
@@ -34,14 +35,9 @@ var (
 	publicMethods = []string{"RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512"}
 )
 
-// Secrets resolves hmac_secret.
-type Secrets interface {
-	Resolve(context.Context, config.SecretRef) (string, error)
-}
-
 // Verifier checks tokens for any number of projects. It is safe for concurrent use.
 type Verifier struct {
-	Secrets Secrets
+	Secrets *secret.Resolver
 	Now     func() time.Time
 	// Client fetches key sets. When nil, the default transport does.
 	Client *http.Client

@@ -1,6 +1,6 @@
 // Package awsenv configures the AWS SDK inside Lambda, from the variables that Lambda sets.
 // The SDK's own loader would link clients for STS, SSO and instance metadata, and look for
-// files, at every cold start. The command line needs all that, and uses package chain.
+// files, at every cold start. The command line needs all that, and uses package sdkconfig.
 package awsenv
 
 import (
@@ -39,6 +39,9 @@ func credentials(context.Context) (aws.Credentials, error) {
 	}
 	return found, nil
 }
+
+// Load is [Config] for those that take a loader.
+func Load(context.Context) (aws.Config, error) { return Config(), nil }
 
 // serviceEndpoints has the method that a client looks for among its configuration's sources.
 type serviceEndpoints struct{}

@@ -11,10 +11,10 @@ import (
 	"io"
 	"math/rand/v2"
 	"net/http"
-	"os"
 	"strings"
 	"time"
 
+	"github.com/aws/aws-sdk-go-v2/aws"
 	v4 "github.com/aws/aws-sdk-go-v2/aws/signer/v4"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
 
@@ -27,22 +27,47 @@ const (
 	maxParameterReply = 256 << 10
 )
 
-// Parameters is a value for [secret.Resolver.SSM]. It makes SSM's one call with the SDK's signer, because
+// Parameters returns a value for [secret.Resolver.SSM]. It makes SSM's one call with the SDK's signer, because
 // the SDK's client builds the schemas of all SSM's operations at every cold start, used or not.
-func Parameters(ctx context.Context) (secret.Parameters, error) {
-	p := parameters{region: os.Getenv("AWS_REGION"), url: cmp.Or(os.Getenv("AWS_ENDPOINT_URL_SSM"), os.Getenv("AWS_ENDPOINT_URL"))}
-	if p.url == "" {
-		// The domain differs between AWS's partitions, and within one it is the same for both services.
-		sibling, err := dynamodb.NewDefaultEndpointResolverV2().ResolveEndpoint(ctx, dynamodb.EndpointParameters{Region: &p.region})
+func Parameters(load func(context.Context) (aws.Config, error)) func(context.Context) (secret.Parameters, error) {
+	return func(ctx context.Context) (secret.Parameters, error) {
+		config, err := load(ctx)
 		if err != nil {
 			return nil, err
 		}
-		p.url = strings.Replace(sibling.URI.String(), "//dynamodb.", "//ssm.", 1)
+		p := parameters{sibling: dynamodb.NewFromConfig(config).Options(), url: configuredEndpoint(ctx, config)}
+		if p.url != "" {
+			return p, nil
+		}
+		endpoint, err := p.sibling.EndpointResolverV2.ResolveEndpoint(ctx, dynamodb.EndpointParameters{
+			Region: &config.Region, UseFIPS: new(p.sibling.EndpointOptions.UseFIPSEndpoint == aws.FIPSEndpointStateEnabled),
+		})
+		p.url = strings.Replace(endpoint.URI.String(), "//dynamodb", "//ssm", 1)
+		return p, err
 	}
-	return p, nil
 }
 
-type parameters struct{ region, url string }
+// configuredEndpoint returns the address that variables or a profile give for SSM, if any.
+func configuredEndpoint(ctx context.Context, config aws.Config) string {
+	for _, source := range config.ConfigSources {
+		if source, ok := source.(endpointSource); ok {
+			if url, found, _ := source.GetServiceBaseEndpoint(ctx, "SSM"); found {
+				return url
+			}
+		}
+	}
+	return aws.ToString(config.BaseEndpoint)
+}
+
+type endpointSource interface {
+	GetServiceBaseEndpoint(ctx context.Context, serviceID string) (string, bool, error)
+}
+
+type parameters struct {
+	// sibling is how the SDK would call DynamoDB. SSM takes the same credentials, HTTP client and domain.
+	sibling dynamodb.Options
+	url     string
+}
 
 func (p parameters) Get(ctx context.Context, name string) (string, error) {
 	body, err := json.Marshal(struct {
@@ -70,7 +95,7 @@ func (p parameters) try(ctx context.Context, body []byte) (value string, transie
 	if err != nil {
 		return "", false, err
 	}
-	response, err := http.DefaultTransport.RoundTrip(request)
+	response, err := p.sibling.HTTPClient.Do(request)
 	if err != nil {
 		return "", true, err
 	}
@@ -92,7 +117,7 @@ func (p parameters) try(ctx context.Context, body []byte) (value string, transie
 }
 
 func (p parameters) signed(ctx context.Context, body []byte) (*http.Request, error) {
-	keys, err := credentials(ctx)
+	keys, err := p.sibling.Credentials.Retrieve(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -103,5 +128,5 @@ func (p parameters) signed(ctx context.Context, body []byte) (*http.Request, err
 	request.Header.Set("Content-Type", "application/x-amz-json-1.1")
 	request.Header.Set("X-Amz-Target", "AmazonSSM.GetParameter")
 	digest := sha256.Sum256(body)
-	return request, v4.NewSigner().SignHTTP(ctx, keys, request, hex.EncodeToString(digest[:]), "ssm", p.region, time.Now())
+	return request, v4.NewSigner().SignHTTP(ctx, keys, request, hex.EncodeToString(digest[:]), "ssm", p.sibling.Region, time.Now())
 }

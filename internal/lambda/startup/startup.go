@@ -58,7 +58,7 @@ func load(env *process.Env) error {
 		}
 	}
 	env.Metrics = metrics.New(os.Stdout, os.Getenv("COUNTERFOIL_STACK"), env.Now)
-	env.Secrets = &secret.Resolver{SSM: awsenv.Parameters}
+	env.Secrets = &secret.Resolver{SSM: awsenv.Parameters(awsenv.Load)}
 
 	switch data, table := os.Getenv("COUNTERFOIL_DATA"), os.Getenv("COUNTERFOIL_TABLE"); {
 	case data != "":
