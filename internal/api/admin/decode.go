@@ -30,12 +30,9 @@ func readBody[T any](c *call) (body T, err error) {
 	if string(bytes.TrimSpace(raw)) == "null" {
 		return body, nil
 	}
-	raw, err = input.CleanJSON(raw)
+	raw, err = input.DecodeJSON(raw, &body)
 	if bad, ok := errors.AsType[*input.Error](err); ok && bad.Cause == input.Empty {
 		return body, nil
-	}
-	if err == nil {
-		err = input.DecodeJSON(raw, &body)
 	}
 	known := keysOf(reflect.TypeFor[T]())
 	if bad, ok := errors.AsType[*input.Error](err); ok && len(bad.Path) > 0 {

@@ -21,7 +21,7 @@ func parse(body []byte) (request, error) {
 		Password   json.RawMessage `json:"password"`
 		ExcludeOld json.RawMessage `json:"exclude-old-transactions"`
 	}
-	if err := input.DecodeJSON(body, &fields); err != nil {
+	if _, err := input.DecodeJSON(body, &fields); err != nil {
 		return request{}, &refusal{status: verifyreceipt.StatusBadRequest, reason: err.Error()}
 	}
 	var text string

@@ -56,7 +56,8 @@ func take(c *api.Call, apple *appstore.Store, project *config.Project, body []by
 		V1Type        json.RawMessage `json:"notification_type"`
 		Password      json.RawMessage `json:"password"`
 	}
-	if err := input.DecodeJSON(body, &shape); err != nil {
+	body, err := input.DecodeJSON(body, &shape)
+	if err != nil {
 		return nil, err
 	}
 	switch {
@@ -70,11 +71,7 @@ func take(c *api.Call, apple *appstore.Store, project *config.Project, body []by
 		}
 		return apple.NotifyV2(c.Context(), project, string(proof.Bytes))
 	case shape.V1Type != nil || shape.Password != nil:
-		clean, err := input.CleanJSON(body)
-		if err != nil {
-			return nil, err
-		}
-		return apple.NotifyV1(c.Context(), project, clean)
+		return apple.NotifyV1(c.Context(), project, body)
 	}
 	return nil, api.Invalid("Required", "signedPayload")
 }

@@ -46,7 +46,7 @@ type request struct {
 
 func parse(raw []byte) (request, error) {
 	var b body
-	err := input.DecodeJSON(raw, &b)
+	_, err := input.DecodeJSON(raw, &b)
 	if bad, ok := errors.AsType[*input.Error](err); err != nil && (!ok || bad.Cause != input.Empty) {
 		return request{}, err
 	}

@@ -13,13 +13,10 @@ var proofFields = []string{
 
 // readBody reads a notification's body, or a request's that wraps a proof.
 func readBody(text []byte, layer int) (Raw, error) {
-	body, err := CleanJSON(text)
+	var fields map[string]json.RawMessage
+	body, err := DecodeJSON(text, &fields)
 	if err != nil {
 		return Raw{}, err
-	}
-	var fields map[string]json.RawMessage
-	if err := json.Unmarshal(body, &fields); err != nil {
-		return Raw{}, explainJSON(err, body)
 	}
 	has := func(name string) bool {
 		value := fields[name]

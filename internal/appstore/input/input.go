@@ -6,6 +6,7 @@
 package input
 
 import (
+	"bytes"
 	"encoding/base64"
 	"fmt"
 
@@ -51,6 +52,27 @@ func Read(text []byte) (Raw, error) {
 	if len(text) > MaxBody {
 		return Raw{}, tooLarge()
 	}
+	if proof, ok := readClean(text); ok {
+		return proof, nil
+	}
+	return repair(text)
+}
+
+// readClean takes a JWS or a base64 receipt that is as Apple wrote it, as nearly every request's is.
+func readClean(text []byte) (Raw, bool) {
+	switch guess(text) {
+	case JWS:
+		clean := len(text) <= MaxJWS && bytes.Count(text, []byte(".")) == 2 && strayByte(text) < 0 && len(without(text, "+/= \r\n")) == len(text)
+		return Raw{Kind: JWS, Bytes: text}, clean
+	case Receipt:
+		raw, err := base64.StdEncoding.AppendDecode(nil, text)
+		return Raw{Kind: Receipt, Bytes: raw}, err == nil && isEnvelope(raw) && encodedLength(raw) == len(raw)
+	}
+	return Raw{}, false
+}
+
+// repair recovers a proof from any other form, or says why it cannot.
+func repair(text []byte) (Raw, error) {
 	if isEnvelope(text) {
 		return readEnvelope(text)
 	}
@@ -65,9 +87,6 @@ func Read(text []byte) (Raw, error) {
 // Value reads the value of one field, such as receipt_data or a cell of an import file. The kind comes
 // from the content, so a proof in the wrong field is still read. The error is an [*Error].
 func Value(field string) (Raw, error) {
-	if len(field) > MaxBody {
-		return Raw{}, tooLarge()
-	}
 	return Read([]byte(field))
 }
 

@@ -215,6 +215,11 @@ func FuzzRead(f *testing.F) {
 		if !bytes.Equal(text, before) {
 			t.Fatal("the input was changed")
 		}
+		if short, ok := readClean(text); ok {
+			if long, err := repair(text); err != nil || long.Kind != short.Kind || !bytes.Equal(long.Bytes, short.Bytes) {
+				t.Fatalf("the short path and the repair disagree: %v", err)
+			}
+		}
 		if _, typed := errors.AsType[*Error](err); err != nil && !typed {
 			t.Fatalf("untyped error %v", err)
 		}
@@ -244,5 +249,13 @@ func BenchmarkRead(b *testing.B) {
 				_, _ = Read(data)
 			}
 		})
+	}
+}
+
+func TestCleanInputTakesTheShortPath(t *testing.T) {
+	for _, text := range []string{sampleJWS, b64(envelope(400))} {
+		if _, ok := readClean([]byte(text)); !ok || !needsNoRepair([]byte(`{"receipt_data":"`+text+`"}`)) {
+			t.Errorf("%.20s went to be repaired", text)
+		}
 	}
 }

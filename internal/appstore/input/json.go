@@ -17,24 +17,26 @@ import (
 
 const sendJSON = `Send one JSON object, like {"name": "value"}.`
 
-// DecodeJSON reads a request body that holds one JSON object. Unknown fields are ignored.
-// The error is an [*Error]; for an empty body its cause is [Empty].
-func DecodeJSON[T any](body []byte, into *T) error {
-	body, err := CleanJSON(body)
+// DecodeJSON reads a request body that holds one JSON object, and returns it in clean UTF-8. Unknown fields
+// are ignored. The error is an [*Error]; for an empty body its cause is [Empty].
+func DecodeJSON[T any](body []byte, into *T) ([]byte, error) {
+	body, err := cleanJSON(body)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if err := json.Unmarshal(body, into); err != nil {
-		return explainJSON(err, body)
+		return nil, explainJSON(err, body)
 	}
-	return nil
+	return body, nil
 }
 
-// CleanJSON does all that [DecodeJSON] does before it decodes, for a body that another package decodes.
-// It returns UTF-8 that starts as an object and has bounded nesting. It does not check the rest of the syntax.
-func CleanJSON(body []byte) ([]byte, error) {
+// cleanJSON returns UTF-8 that starts as an object and has bounded nesting. It does not check the rest of the syntax.
+func cleanJSON(body []byte) ([]byte, error) {
 	if len(body) > MaxBody {
 		return nil, tooLarge()
+	}
+	if needsNoRepair(body) {
+		return body, nil
 	}
 	if hasPrefix(body, "\x1f\x8b") {
 		return nil, fail(BadEncoding, "", "The body is compressed with gzip.", "Send it uncompressed.")
@@ -48,6 +50,14 @@ func CleanJSON(body []byte) ([]byte, error) {
 		return nil, notAnObject(start)
 	}
 	return scanJSON(body)
+}
+
+// needsNoRepair recognises compact JSON, as apps and Apple send it, without a walk through each byte.
+func needsNoRepair(body []byte) bool {
+	has := func(text string) bool { return bytes.Contains(body, []byte(text)) }
+	return hasPrefix(body, `{"`) && body[len(body)-1] == '}' && utf8.Valid(body) &&
+		!has("\x00") && !has("\n") && !has("\r") && !has("\t") && !has(`\u`) &&
+		bytes.Count(body, []byte("{"))+bytes.Count(body, []byte("[")) <= MaxJSONDepth
 }
 
 func notAnObject(body []byte) error {

@@ -23,7 +23,7 @@ func TestDecodeJSON(t *testing.T) {
 		wrap(`{"user_id": "a"}`, 1, "\x00") + "\x00": "a",
 	} {
 		var got request
-		if err := DecodeJSON([]byte(body), &got); err != nil || got.UserID != want {
+		if _, err := DecodeJSON([]byte(body), &got); err != nil || got.UserID != want {
 			t.Errorf("%q: got %q, %v", body, got.UserID, err)
 		}
 	}
@@ -53,7 +53,7 @@ func TestDecodeJSONRefusals(t *testing.T) {
 		{`{"user_id": 7}`, WrongType, "Expected string, received number", "user_id"},
 		{`{"grant": {"days": 1.5}}`, WrongType, "Expected whole number", "grant/days"},
 	} {
-		err := DecodeJSON([]byte(c.body), new(request))
+		_, err := DecodeJSON([]byte(c.body), new(request))
 		got, ok := errors.AsType[*Error](err)
 		if !ok || got.Cause != c.cause || !strings.Contains(got.Message, c.says) || strings.Join(got.Path, "/") != c.path || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("%.40q: got %#v", c.body, err)

@@ -46,7 +46,7 @@ func readStoreKit(path string) ([]product, error) {
 		return nil, err
 	}
 	var file storeKitFile
-	if err := input.DecodeJSON(text, &file); err != nil {
+	if _, err := input.DecodeJSON(text, &file); err != nil {
 		return nil, fmt.Errorf("%s is not a StoreKit configuration as Xcode saves it: %s", path, causeOf(err))
 	}
 	var products []product
