@@ -31,13 +31,14 @@ run: ## Leave a server up, with the console, simulated customers and curl comman
 test: ## Run every test, with DynamoDB Local and the Lambda emulator (RACE=1, COUNTERFOIL_CORPUS=folder)
 	@scripts/test.sh $(if $(filter 1,$(RACE)),-race) $(TESTFLAGS)
 
-lint: ## Run go vet, golangci-lint and cfn-lint
+lint: ## Run go vet, golangci-lint and cfn-lint, and compare shared/ with its released API
 	@scripts/install-tools.sh golangci-lint cfn-lint
 	go vet ./...
 	cd test && go vet ./...
 	$(GOLANGCI_LINT) ./...
 	cd test && $(GOLANGCI_LINT) ./...
 	PATH="$$PATH:$(CURDIR)/.tools/bin" cfn-lint template.yaml
+	scripts/check-api.sh
 
 fuzz: ## Run each fuzz target in turn (FUZZTIME=5m)
 	@scripts/fuzz.sh $(FUZZTIME)
