@@ -41,7 +41,7 @@ func (c *Call) Context() context.Context { return c.ctx }
 // Param returns a path parameter, decoded.
 func (c *Call) Param(name string) string { return c.params[name] }
 
-// Header is the answer's.
+// Header returns the answer's headers.
 func (c *Call) Header() http.Header { return c.writer.Header() }
 
 // Note adds a field to the request's log line. Never give it a secret, a proof or a user id.
@@ -50,7 +50,7 @@ func (c *Call) Note(key, value string) { c.attrs = append(c.attrs, slog.String(k
 // Count adds one to a metric.
 func (c *Call) Count(name metrics.Name) { c.env.Metrics.Count(name) }
 
-// Query parses the query string, refusing one that would lose a parameter in silence.
+// Query parses the query string. It refuses a malformed one, where net/url would silently drop a parameter.
 func (c *Call) Query() (url.Values, error) {
 	values, err := url.ParseQuery(c.Request.URL.RawQuery)
 	if err != nil {

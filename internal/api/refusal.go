@@ -7,8 +7,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 )
 
-// refusals is where the domain's refusals become HTTP: the code of each kind, and what to do about it
-// unless the refusal says so itself.
+// refusals gives each kind of refusal its error code, and a suggestion for those that bring none.
 var refusals = map[purchase.RefusalKind]struct {
 	code       Code
 	suggestion string
@@ -27,7 +26,7 @@ var refusals = map[purchase.RefusalKind]struct {
 	purchase.KeyReused:           {CodeKeyReused, "Use a new key for each spend."},
 }
 
-// answerTo returns the answer for a handler's error. One that is not known to be the caller's is a fault that may pass.
+// answerTo returns the answer for a handler's error. An error that is not known to be the caller's gets a 503.
 func answerTo(err error) *Error {
 	if answer, ok := errors.AsType[*Error](err); ok {
 		return answer

@@ -1,5 +1,5 @@
-// Package appstore is all that knows Apple: it verifies posts and notifications under a project's settings,
-// asks Apple's servers, and answers their requests. What it refuses is a [*purchase.Refusal].
+// Package appstore is the App Store's side of [ledger.Store]. It verifies posts and notifications under a project's
+// settings, calls Apple's servers, and answers their requests. What it refuses is a [*purchase.Refusal].
 package appstore
 
 import (

@@ -22,7 +22,7 @@ type keyedClient struct {
 	client *serverapi.Client
 }
 
-// reachable refuses to ask Apple about what Apple never sold. Override is the project's own URL for the call.
+// reachable refuses to send test or Xcode purchases to Apple. Override is the project's own URL for the call.
 func (s *Store) reachable(realm purchase.Realm, override string) error {
 	switch {
 	case s.env.Offline:
@@ -124,8 +124,8 @@ func (s *Store) Partner(ctx context.Context, project *config.Project, realm purc
 	})
 }
 
-// StandInTrust says what an unsigned answer from a URL counts as: a project with a test root and its own
-// URL is talking to a simulator. Override is that URL, or empty for Apple's.
+// StandInTrust returns the trust to give an unsigned answer. A project with a test root and its own URL is talking to
+// a simulator, so the answer counts as the test root's. Override is that URL, or empty for Apple's.
 func StandInTrust(project *config.Project, override string) purchase.Trust {
 	if override == "" || len(project.TestRoots) == 0 {
 		return purchase.TrustApple

@@ -47,7 +47,7 @@ func codeOf(err error) serverapi.Code {
 	return 0
 }
 
-// particular reports a failure that says nothing about how the next purchase will fare.
+// particular reports a failure that concerns one purchase, and so is no sign of an outage.
 func particular(err error) bool {
 	if refusal, ok := errors.AsType[*verifyreceipt.StatusError](err); ok {
 		return refusal.Status == verifyreceipt.StatusMalformed || refusal.Status.Internal() && !refusal.Retryable
@@ -57,7 +57,7 @@ func particular(err error) bool {
 		errors.Is(err, errMismatch) || errors.Is(err, serverapi.ErrEndlessPaging)
 }
 
-// notSent reports a call that only found no turn within the rate limit.
+// notSent reports a call that was never made, because the client's own rate limit left no time for it.
 func notSent(err error) bool {
 	_, waited := errors.AsType[*serverapi.WaitError](err)
 	_, answered := errors.AsType[*serverapi.Error](err)

@@ -69,8 +69,8 @@ func (s *Store) locate(ctx context.Context, project *config.Project, transaction
 	return nil, fmt.Errorf("%w: the transaction id is %w at Apple, in production or the sandbox", purchase.ErrUnknownToStore, serverapi.ErrNotFound)
 }
 
-// ClientFor is for calls that no stored purchase gives a realm to. A project that names a simulator for
-// one environment only gets [purchase.ErrNotConfigured] for the other, and not Apple.
+// ClientFor returns a client for calls that are not about a stored purchase. If a project names a simulator for only
+// one environment, the other gets [purchase.ErrNotConfigured], so that Apple is not called by mistake.
 func (s *Store) ClientFor(ctx context.Context, project *config.Project, environment, bundleID string) (*serverapi.Client, error) {
 	return s.ServerAPI(ctx, project, serverRealm(project, environment), bundleID)
 }

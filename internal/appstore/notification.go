@@ -87,8 +87,8 @@ func SameSecret(given, secret string) bool {
 	return subtle.ConstantTimeCompare(a[:], b[:]) == 1 && secret != ""
 }
 
-// readV1Receipt takes what it can from a V1 body's receipt, which is not always one. Without a signed
-// receipt to say otherwise, a project with a test root is taken to be hearing from its simulator.
+// readV1Receipt uses a V1 body's receipt if it is a valid one. Without a valid receipt, a project with a test root
+// assumes that the notification comes from its simulator.
 func (s *Store) readV1Receipt(ctx context.Context, project *config.Project, n *facts.V1) {
 	if len(project.TestRoots) > 0 {
 		n.Trust = purchase.TestRoot(project.TestRoots[0])
@@ -121,8 +121,9 @@ func (s *Store) notify(ctx context.Context, project *config.Project, proof purch
 	if !project.SkipVerification || len(proof.Purchases) == 0 {
 		return notice, nil
 	}
-	// While verification is off, clients' proofs are stored apart. They get a copy, or no renewal would
-	// reach them, and only there does a token name the owner, who would otherwise have the purchase twice.
+	// While verification is off, clients' purchases are stored in the unverified realm, which needs a copy of each
+	// notification to see renewals. Only the copy lets a token name the owner, who would otherwise have the purchase
+	// twice.
 	proof.Realm.Trust, proof.Notification = purchase.TrustUnverified, nil
 	_, err := s.ledger.Record(ctx, project, proof, ledger.Options{})
 	return notice, err

@@ -24,7 +24,7 @@ var suggestions = map[trust.Reason]string{
 
 const asAppleGaveIt = "Send it exactly as Apple gave it. `counterfoil inspect` shows what is wrong with it."
 
-// refuse words a failure to verify a proof of a kind. Other errors, and nil, pass through.
+// refuse turns a failure to verify a proof into a [*purchase.Refusal]. Other errors, and nil, pass through.
 func refuse(err error, kind input.Kind) error {
 	if incomplete, ok := errors.AsType[*facts.IncompleteError](err); ok {
 		return malformed(kind, incomplete.Problem, "")

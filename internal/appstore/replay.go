@@ -32,8 +32,8 @@ type feed struct {
 	overlap      time.Duration
 }
 
-// What Apple could not deliver is little, so it comes first and can be read with a long overlap. The rest is
-// read too, because Apple counts as delivered what a proxy swallowed or an old URL took, refunds included.
+// Few notifications fail, so that feed comes first and has a long overlap. The feed of all notifications is read too,
+// because Apple counts one as delivered even if a proxy or an old URL answered it.
 var feeds = []feed{{"failed", true, time.Hour}, {"all", false, time.Minute}}
 
 // catchUp is one call of [Store.CatchUp].
@@ -165,8 +165,8 @@ func (p *replayer) lostPlace(err error) bool {
 	return ok && refusal.StatusCode == http.StatusBadRequest && (p.cursor.Token != "" || refusal.Code == serverapi.CodeStartDateTooOld)
 }
 
-// restart begins a window again. Apple promises no order, so all of it is read. It is halved, or one
-// that outlasts every token would never end.
+// restart begins a window again from its start, since Apple promises no order. It halves the window, because one that
+// takes longer to read than a paging token lasts would never finish.
 func (p *replayer) restart() { p.open(p.cursor.Done + (p.cursor.End-p.cursor.Done+1)/2) }
 
 func (p *replayer) nextPage(ctx context.Context, client *serverapi.Client) (*serverapi.NotificationPage, error) {

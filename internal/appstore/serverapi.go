@@ -18,8 +18,8 @@ import (
 // maxHistoryPages allows one customer 10,000 subscription periods.
 const maxHistoryPages = 500
 
-// reading gathers the Server API's answers about one purchase. Apple's history is the customer's and
-// not the purchase's, so each kind of product is read by the narrowest call that shows its refunds.
+// reading gathers the Server API's answers about one purchase. Apple's history covers the whole customer, so each
+// kind of product is read with the narrowest call that shows its refunds.
 type reading struct {
 	client     *serverapi.Client
 	originalID string
@@ -83,7 +83,7 @@ func (r *reading) product(ctx context.Context, productID string) error {
 	r.transactions = slices.DeleteFunc(r.transactions, func(t *storekit.Transaction) bool {
 		return t.Type == storekit.Consumable && string(t.OriginalTransactionID) != r.originalID
 	})
-	// The catalogue's word, or a receipt's silence, can hide that a product renews.
+	// A product may renew although the catalogue or a receipt did not say so.
 	if slices.ContainsFunc(r.transactions, func(t *storekit.Transaction) bool { return t.Type == storekit.AutoRenewable }) {
 		return r.subscriptions(ctx)
 	}
@@ -130,9 +130,10 @@ func (r *reading) history(ctx context.Context, query serverapi.HistoryQuery) err
 	return fmt.Errorf("%w: a history of more than %d pages", serverapi.ErrEndlessPaging, maxHistoryPages)
 }
 
-// caughtUp spares a long subscription its whole history at each check. Apple can list the latest change
-// first, so reading may stop at a period that had ended before the last check and is as Apple showed it then.
-// It returns nil where all must be read: at a first check, after an unsigned notification, and beside a refund.
+// caughtUp returns a test for when to stop reading history, so that a long subscription is not read in full at each
+// check. Apple lists the latest change first, so reading can stop at a period that ended before the last check and
+// has not changed. It returns nil if all must be read: at a first check, after an unsigned notification, or if there
+// is a refund.
 func (s *Store) caughtUp(ctx context.Context, project *config.Project, head *schema.Head) func([]*storekit.Transaction) (bool, error) {
 	checked := head.Schedule.Checked
 	refunded := slices.ContainsFunc(head.Summary.Transactions, func(t status.Transaction) bool { return t.Revoked != 0 })

@@ -15,7 +15,7 @@ import (
 )
 
 func (s *Store) askVerifyReceipt(ctx context.Context, project *config.Project, head *schema.Head, asked time.Time) (ledger.Finding, error) {
-	// Without the secret Apple refuses a subscription, and only repeats what any other receipt says.
+	// Without the secret Apple refuses a receipt with subscriptions, and adds nothing to any other.
 	if project.SharedSecret == "" {
 		return ledger.Finding{}, fmt.Errorf("%w: the project has no shared_secret", purchase.ErrNotConfigured)
 	}
@@ -46,7 +46,7 @@ func (s *Store) askVerifyReceipt(ctx context.Context, project *config.Project, h
 	if response.BundleID() != head.Summary.BundleID || proof.Realm != head.Realm {
 		return ledger.Finding{}, errMismatch
 	}
-	// Under its stored name and date the receipt is not written again, and a purchase that is new in the answer leads to it.
+	// Keeping the stored name and date avoids writing the receipt again, and links any new purchase in the answer to it.
 	proof.Receipt.Name, proof.Receipt.Created = head.Receipt.Name, head.Receipt.Created
 	return ledger.Finding{Proof: proof, Whole: true}, nil
 }

@@ -1,5 +1,5 @@
-// Package purchase holds the words that every layer shares: a verified [Proof], the [Realm] that it
-// belongs to, the [Event] that it causes, and the two ways to say no, [Refusal] and [Failure].
+// Package purchase holds the types that every layer shares: a verified [Proof], the [Realm] that it belongs to, the
+// [Event] that it causes, and the errors [Refusal] and [Failure].
 package purchase
 
 import "github.com/counterfoil-iap/counterfoil/shared/status"
@@ -8,7 +8,7 @@ import "github.com/counterfoil-iap/counterfoil/shared/status"
 type Proof struct {
 	Realm  Realm
 	Source status.Source
-	// Signed is when the store vouched for it, which decides between rival claims.
+	// Signed is when the store signed or returned it. The newest proof wins when two users claim a purchase.
 	Signed status.Instant
 	// Purchases are merged, one for each original transaction id.
 	Purchases []status.Purchase
@@ -36,7 +36,7 @@ type Notification struct {
 	Notice
 	// Body is the request's, with [SecretPlaceholder] for a V1 password.
 	Body []byte
-	// OnlyFacts says that the type is a known one, whose facts say all that it means.
+	// OnlyFacts says that the type is a known one that needs nothing beyond merging its facts.
 	OnlyFacts bool
 	// FollowUp names what the store wants done in answer, if anything. The outbox has the store do it.
 	FollowUp string
@@ -45,7 +45,7 @@ type Notification struct {
 // SecretPlaceholder stands for the shared secret in a stored V1 body. JSON cannot contain it.
 const SecretPlaceholder = "\x00secret\x00"
 
-// Notice records a notification that says more than its facts do, or that must be passed on.
+// Notice is the stored record of a notification. One is kept if it must be forwarded, or is not [Notification.OnlyFacts].
 type Notice struct {
 	ID            string         `json:"id"`
 	Type          string         `json:"type"`

@@ -41,7 +41,7 @@ func (t Trust) Label() string {
 	return string(t)
 }
 
-// Realm keeps purchases apart that must never meet, even when they have the same ids.
+// Realm separates production, sandbox and test purchases, which can have the same ids.
 type Realm struct {
 	Trust       Trust  `json:"t,omitempty"`
 	Environment string `json:"e"`

@@ -40,7 +40,7 @@ type Item struct {
 	// Queue, when set, lists the item in the due index at DueAt, to the millisecond.
 	Queue string
 	DueAt time.Time
-	// ExpiresAt, when set, lets the store delete the item at some time after it, to the second.
+	// ExpiresAt, when set, lets the table delete the item at some time after it, to the second.
 	ExpiresAt time.Time
 }
 

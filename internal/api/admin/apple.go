@@ -37,7 +37,8 @@ var extendReasons = map[string]serverapi.ExtendReason{
 	"other": serverapi.ReasonOther, "service_issue": serverapi.ReasonOutage,
 }
 
-// fromApple words the failure of a call to Apple. What may pass stays as it is, and is answered with 503.
+// fromApple turns a failed call to Apple into an answer. A temporary failure is returned unchanged, and is answered
+// with 503.
 func fromApple(err error) error {
 	refused := func(reason error) error {
 		return &api.Error{
@@ -82,7 +83,8 @@ func (c *call) fromChange(err error, next string) error {
 	return &api.Error{Message: "Apple gave no clear answer, so the request may or may not have been carried out.", Code: api.CodeOutcomeUnknown, Suggestion: next}
 }
 
-// noteRequest comes before a change at Apple, so that none goes unrecorded, and none that was made is answered with 503.
+// noteRequest records a change before Apple is asked for it. If it were recorded afterwards, a failure of the table
+// would give a 503 for a change that Apple had made.
 func (c *call) noteRequest(head *schema.Head, what string) error {
 	return c.Ledger.NoteAppleRequest(c.Context(), c.project, head.ID(c.project.ID), what)
 }
@@ -175,7 +177,7 @@ func extend(c *call) error {
 	if err := c.noteRequest(head, fmt.Sprintf("extend by %d days", body.Days)); err != nil {
 		return err
 	}
-	// The digest fits Apple's limit, and lets one key, such as an outage's name, serve many purchases.
+	// The digest fits Apple's length limit, and lets one key, such as an outage's name, be used for many purchases.
 	digest := sha256.Sum256([]byte(head.Summary.OriginalID + "\x00" + key))
 	ctx, cancel := context.WithTimeout(c.Context(), appleTimeout)
 	defer cancel()

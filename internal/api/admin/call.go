@@ -31,7 +31,8 @@ type Parts struct {
 	Outbox   *outbox.Outbox
 }
 
-// PartsOf adds the two parts that only the admin routes link to a process's others.
+// PartsOf adds the support desk and the outbox to a process's parts. Building them here keeps them out of the other
+// functions.
 func PartsOf(p *wire.Parts) *Parts {
 	return &Parts{p.Env, p.Ledger, p.AppStore, support.New(p.Env, p.Ledger, p.Stores), p.Checker, outbox.New(p.Env, p.Stores)}
 }

@@ -49,7 +49,7 @@ func getBalances(c *call) error {
 	return answer(c, balances, err)
 }
 
-// customerAfter answers with the customer as a change has left them, unless it failed.
+// customerAfter answers with the customer's report after a change, or with the change's error.
 func (c *call) customerAfter(err error) error {
 	if err != nil {
 		return err

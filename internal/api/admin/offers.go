@@ -7,7 +7,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/shared/offer"
 )
 
-// signer returns the one for an offer's app. Signing makes no call, so it also works offline.
+// signer returns the signer for an offer's app. Signing makes no call, so it also works offline.
 func (c *call) signer(body offerBody) (*offer.Signer, error) {
 	bundleID, err := c.bundleID(body.BundleID)
 	if err := cmp.Or(required(body.ProductID, "product_id"), err); err != nil {

@@ -20,7 +20,8 @@ var errNoPurchase = api.NotFound("No stored purchase has that transaction id.",
 // trustName is a realm's trust as ?trust= takes it.
 func trustName(realm purchase.Realm) string { return cmp.Or(realm.Trust.Label(), "apple") }
 
-// purchase finds the one that the path names. Ids repeat across environments, and it never guesses among them.
+// purchase finds the purchase that the path names. An id can repeat across environments, and the caller must then
+// choose one.
 func (c *call) purchase() (*schema.Head, error) {
 	environment, trust := c.query.Get("environment"), c.query.Get("trust")
 	if err := checkEnvironment(cmp.Or(environment, purchase.Production), allEnvironments...); err != nil {

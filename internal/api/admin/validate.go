@@ -41,7 +41,7 @@ func checkUser(user, field string) error {
 	return nil
 }
 
-// checkName holds an entitlement or a credit to the rules for names in the config.
+// checkName applies the config's rules for names to an entitlement or a credit.
 func checkName(name string, path ...string) error {
 	unseen := func(r rune) bool { return !unicode.IsPrint(r) }
 	switch {

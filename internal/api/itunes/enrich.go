@@ -14,7 +14,7 @@ import (
 
 type row = verifyreceipt.Transaction
 
-// enrich adds what the store knows to an answer that holds only the receipt.
+// enrich adds the stored facts to an answer that holds only the receipt.
 func (x *exchange) enrich(answer *verifyreceipt.Response, purchases []recalled) {
 	signed := map[verifyreceipt.ID][]*row{}
 	for i := range answer.Receipt.InApp {
@@ -94,7 +94,7 @@ func newRow(originalID string, t *status.Transaction) row {
 func (x *exchange) updated(r row, p *status.Period) row {
 	t := &p.Transaction
 	showCancellation(&r, p)
-	// An extension moves the expiry. Less than a second is only the milliseconds that a receipt drops.
+	// An extension moves the expiry. A difference under a second is ignored, because receipts drop milliseconds.
 	if !r.ExpiresDate.IsZero() && t.Expires.Time().Sub(r.ExpiresDate) > time.Second {
 		r.ExpiresDate = t.Expires.Time()
 	}
@@ -154,7 +154,7 @@ func onlyPeriod(rows []row, p *status.Period) []row {
 	return rows
 }
 
-// pending leaves out what Apple said before the last period was bought, which was about an earlier one.
+// pending leaves out renewal info from before the last period was bought, because it describes an earlier period.
 func (x *exchange) pending(p *status.Purchase, last *status.Period) verifyreceipt.PendingRenewal {
 	t, renewal := &last.Transaction, p.Renewal
 	bought := min(last.From, cmp.Or(t.FirstSaid, last.From))

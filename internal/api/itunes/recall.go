@@ -20,7 +20,7 @@ const (
 	askTimeout = 5 * time.Second
 )
 
-// recalled is what the store knows of one purchase in the receipt.
+// recalled is what the table holds of one purchase in the receipt.
 type recalled struct {
 	facts status.Purchase
 	// head is set for an auto-renewable subscription.
@@ -31,7 +31,8 @@ func renews(p *status.Purchase) bool {
 	return slices.ContainsFunc(status.Periods(*p, nil), func(p status.Period) bool { return p.Transaction.Kind == status.AutoRenewable })
 }
 
-// recall returns each purchase in full. Recording an item has already read all that there is of it.
+// recall returns each purchase with its history. Only subscriptions need another read: recording the others has read
+// all of them.
 func (x *exchange) recall(outcomes []ledger.Outcome) ([]recalled, error) {
 	purchases := make([]recalled, len(outcomes))
 	for i := range outcomes {
@@ -105,8 +106,8 @@ func (x *exchange) lapsedUnchecked(head *schema.Head) bool {
 	return head.Schedule.Checked < lapsed
 }
 
-// latestReceipt is the newest stored receipt of the customer's, else the one sent. Newer proof can take a
-// recalled from its owner, so it is given only for the shared secret.
+// latestReceipt is the customer's newest stored receipt, or else the one sent. A newer receipt can take a purchase
+// from its owner, so only a caller with the shared secret gets it.
 func (x *exchange) latestReceipt(purchases []recalled, sent status.Instant) (string, error) {
 	var newest *schema.Head
 	for _, p := range purchases {
@@ -121,7 +122,7 @@ func (x *exchange) latestReceipt(purchases []recalled, sent status.Instant) (str
 	if err != nil && !errors.Is(err, schema.ErrNoBlob) {
 		return "", err
 	}
-	// An iOS 6 style receipt is text in braces, and no answer to an app receipt.
+	// An iOS 6 style receipt, which is text in braces, must not be returned in place of an app receipt.
 	if len(stored) == 0 || stored[0] == '{' {
 		return x.proof.Text(), nil
 	}

@@ -38,7 +38,8 @@ func (r *refusal) Error() string {
 	return r.status.String() + " " + r.reason
 }
 
-// refusalOf gives an error its status. One that is not known to be the caller's is a passing fault, for clients to retry.
+// refusalOf gives an error its status. An error that is not known to be the caller's counts as temporary, so that
+// clients retry.
 func refusalOf(err error) *refusal {
 	if r, ok := errors.AsType[*refusal](err); ok {
 		return r

@@ -18,7 +18,7 @@ type answer struct {
 	Purchases []described `json:"purchases,omitzero"`
 }
 
-// described is one transaction, in the light of all that is known.
+// described is one posted transaction, evaluated with all the stored facts.
 type described struct {
 	TransactionID         *string           `json:"transaction_id"`
 	OriginalTransactionID *string           `json:"original_transaction_id"`

@@ -66,7 +66,7 @@ func (h handler) post(c *api.Call) error {
 	if err != nil {
 		return err
 	}
-	// One purchase of another's in a receipt must not hold up the rest, so the answer marks it instead.
+	// A receipt is accepted even if one of its purchases belongs to another user. The answer marks that purchase.
 	if len(outcomes) > 0 && !slices.ContainsFunc(outcomes, func(o ledger.Outcome) bool { return o.Refusal == nil }) {
 		return outcomes[0].Refusal
 	}
@@ -77,7 +77,8 @@ func (h handler) post(c *api.Call) error {
 	return api.JSON(c, http.StatusCreated, render(&standing, sent.Kind, proof, outcomes))
 }
 
-// assess evaluates what was posted. Only a pass needs the user's other purchases, to find its place among them.
+// assess evaluates what was posted. It reads the user's other purchases only for a pass, which starts when the one
+// before it ends.
 func (h handler) assess(c *api.Call, project *config.Project, user string, outcomes []ledger.Outcome) (customer.Standing, error) {
 	var holdings customer.Holdings
 	views, stacks := make([]schema.View, len(outcomes)), false

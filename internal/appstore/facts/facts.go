@@ -37,7 +37,7 @@ func TrustOf(signer trust.Signer) purchase.Trust {
 	return purchase.TrustUnverified
 }
 
-// realmOf never takes a purchase for paid unless Apple names production.
+// realmOf counts a purchase as production only if Apple says so.
 func realmOf(admitted purchase.Trust, environment string) purchase.Realm {
 	local := environment == purchase.Xcode || environment == purchase.LocalTesting
 	switch {
@@ -72,7 +72,7 @@ func (c *collector) add(originalID string, t status.Transaction) {
 		c.err = cmp.Or(c.err, err)
 		return
 	}
-	// Apple's clock may run ahead of ours, but it had signed by the time that the proof arrived.
+	// Apple's clock may run ahead of ours, so a signing time is capped at the time when the proof arrived.
 	t.FirstSaid = min(cmp.Or(t.FirstSaid, t.Said), c.arrived)
 	if t.WebOrderID == "0" {
 		t.WebOrderID = ""
@@ -132,7 +132,7 @@ func check(originalID string, t *status.Transaction) error {
 	return &IncompleteError{"a transaction " + problem}
 }
 
-// accountToken drops what is no UUID: only Apple's own form may name an owner.
+// accountToken drops a token that is not a UUID, because a token can name an owner and Apple issues only UUIDs.
 func accountToken(token string) string {
 	if !schema.IsUUID(token) {
 		return ""

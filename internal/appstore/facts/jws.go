@@ -39,8 +39,8 @@ func FromJWS(source status.Source, transactions []*storekit.Transaction, renewal
 	return proof, err
 }
 
-// factsOnly lists the notification types whose transaction and renewal info say all that they mean.
-// The type decides nothing else: any other is merged just the same, and is also recorded.
+// factsOnly lists the notification types that need nothing beyond merging their transaction and renewal info. Any
+// other type is merged in the same way, and the notification is kept as well.
 var factsOnly = []string{
 	"SUBSCRIBED", "DID_RENEW", "DID_CHANGE_RENEWAL_PREF", "DID_CHANGE_RENEWAL_STATUS", "OFFER_REDEEMED",
 	"DID_FAIL_TO_RENEW", "GRACE_PERIOD_EXPIRED", "EXPIRED", "PRICE_INCREASE", "ONE_TIME_CHARGE",

@@ -43,7 +43,7 @@ type outcome struct {
 	verdict verdict
 	status  int
 	problem string
-	// unavailable says that the endpoint would have turned away anything else too.
+	// unavailable says that the endpoint is down, rather than refusing this one item.
 	unavailable bool
 	retryAt     time.Time
 }
@@ -87,7 +87,7 @@ func (d *dispatcher) setAside(item storage.Item, cause error) error {
 func (d *dispatcher) attempt(p *outgoing, l *routeQueue, held bool) error {
 	now, progress, r := d.env.Now(), p.progress(), routeOf(p.item.Key)
 	progress.Since = cmp.Or(progress.Since, status.At(now))
-	// Nothing fails for good without an attempt of its own.
+	// An item past its last retry is still attempted, so that it never fails only because others did.
 	if down, retryAt := d.isDown(l); down && now.Before(p.giveUpAt()) {
 		p.schedule(d.nextAttempt(p, now, retryAt))
 		return d.env.Table.Commit(d.ctx, p.put())
@@ -163,7 +163,7 @@ func (d *dispatcher) settle(p *outgoing, result outcome, at time.Time) error {
 	case late:
 		return d.fail(ctx, p, true)
 	default:
-		// An orphan waits too: a merge moves events first, and may have been interrupted before their deliveries.
+		// A delivery without its event is retried too. A merge moves events first, and may have stopped before their deliveries.
 		p.schedule(d.nextAttempt(p, now, result.retryAt))
 		if result.verdict == refused {
 			d.log(p, slog.LevelWarn, "an attempt failed")
@@ -194,8 +194,8 @@ func (d *dispatcher) log(p *outgoing, level slog.Level, message string) {
 
 func (p *outgoing) giveUpAt() time.Time { return p.progress().Since.Time().Add(retryWindow) }
 
-// nextAttempt waits about as long again as the item has waited, which doubles the delay whether or not
-// each turn brought an attempt. The last attempt falls at the end of the window.
+// nextAttempt waits about as long again as the item has waited so far, so the delay doubles even when an attempt was
+// skipped. The last attempt falls at the end of the retry window.
 func (o *Outbox) nextAttempt(p *outgoing, now, retryAt time.Time) time.Time {
 	longest := maxDelay
 	if followUp, ok := o.followUpOf(p); ok {

@@ -18,13 +18,13 @@ const (
 	// An endpoint that has been unavailable downAfter times in a row is left alone for downFor.
 	downAfter = 5
 	downFor   = 10 * time.Second
-	// slowFor is how long the stream spares an endpoint after a slow attempt.
+	// slowFor is how long the stream leaves an endpoint to the scheduled run after a slow attempt.
 	slowFor = 2 * time.Minute
 	// writeTime is kept back from a deadline, to store the last outcomes.
 	writeTime = 3 * time.Second
 )
 
-// task is an item to look at. Held is set for a delivery that this process made, and claimed as it did.
+// task is an item to look at. held is set for a delivery that this process created already claimed.
 type task struct {
 	key  storage.Key
 	held *outgoing
@@ -153,7 +153,7 @@ func (d *dispatcher) idle() <-chan struct{} {
 	return waiter
 }
 
-// report keeps the first error. A conflict is none: the item has been taken, moved or deleted by someone else.
+// report keeps the first error. It ignores a conflict, which means that another worker took, moved or deleted the item.
 func (d *dispatcher) report(err error) {
 	d.state.Lock()
 	defer d.state.Unlock()
@@ -176,7 +176,7 @@ func (d *dispatcher) takeOverflow() (overflow bool) {
 	return overflow
 }
 
-// isDown reports whether a route's endpoint is being left alone, and until when it last asked to be.
+// isDown reports whether attempts at a route's endpoint are paused, and the time in its last Retry-After.
 func (d *dispatcher) isDown(l *routeQueue) (down bool, retryAt time.Time) {
 	d.state.Lock()
 	defer d.state.Unlock()

@@ -41,7 +41,7 @@ func (d *dispatcher) fanOut(item storage.Item) error {
 	return d.createDeliveries(item, &ev, missing)
 }
 
-// createDeliveries stores as already claimed those that are about to be attempted, which saves each a write.
+// createDeliveries marks a delivery as claimed if it is about to be attempted, which saves a separate write.
 func (d *dispatcher) createDeliveries(item storage.Item, ev *purchase.Event, keys []storage.Key) error {
 	now := d.env.Now()
 	writes, tasks := make([]storage.Write, len(keys)), make([]task, len(keys))

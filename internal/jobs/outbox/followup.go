@@ -19,7 +19,8 @@ func (o *Outbox) followUpOf(p *outgoing) (ledger.FollowUp, bool) {
 	return o.stores.Named(p.job.Store).FollowUp(name, &p.job.Notice), true
 }
 
-// outcomeOf sorts a follow-up's error. One that is not the store's is the table's.
+// outcomeOf turns a store's failure into an outcome. Any other error comes from the table, and is returned so that
+// the job is retried.
 func outcomeOf(err error) (outcome, error) {
 	failure, ok := errors.AsType[*purchase.Failure](err)
 	switch {

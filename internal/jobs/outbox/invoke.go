@@ -11,7 +11,7 @@ import (
 type Invocation struct {
 	Records []struct {
 		DynamoDB struct {
-			// The images are not read: by now the item may have been sent, moved or deleted.
+			// Only the keys are read, because the item may since have been sent, moved or deleted.
 			Keys struct {
 				Partition struct{ S string } `json:"pk"`
 				Sort      struct{ S string } `json:"sk"`

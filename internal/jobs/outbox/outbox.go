@@ -38,7 +38,7 @@ type Outbox struct {
 
 	env    *process.Env
 	stores ledger.Stores
-	// largeCustomer is held while one is evaluated.
+	// largeCustomer lets only one large customer be evaluated at a time, to bound memory.
 	largeCustomer chan struct{}
 
 	mu        sync.Mutex

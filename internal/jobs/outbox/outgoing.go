@@ -59,8 +59,8 @@ func (p *outgoing) put() storage.Write {
 	return replace(&p.item)
 }
 
-// replace moves an item on to its next version. A new one starts at a random version, so that
-// an item which is deleted and made again fails old conditions.
+// replace returns the write of an item's next version. A new item starts at a random version, so that a write meant
+// for a deleted item cannot match one that was created again under its key.
 func replace(item *storage.Item) storage.Write {
 	read := item.Version
 	if item.Version++; read == 0 {

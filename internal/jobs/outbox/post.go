@@ -32,8 +32,8 @@ func (o *Outbox) post(ctx context.Context, url string, header http.Header, body 
 	request.Header = header
 	request.Header.Set("Content-Type", "application/json")
 	request.Header.Set("User-Agent", "Counterfoil")
-	// With no value this header is not sent. It lets the transport try again on a kept connection
-	// that was closed while Lambda had the process frozen.
+	// A header with no value is not sent. Its presence lets net/http retry on a kept connection that was closed while
+	// Lambda had the process frozen.
 	request.Header["Idempotency-Key"] = nil
 
 	client := http.Client{Transport: defaultTransport()}

@@ -89,7 +89,8 @@ func (o *Outbox) ReplayNotification(ctx context.Context, project *config.Project
 	return queued, err
 }
 
-// findEvent follows the other party's copy of a transfer or a merge to the original, beside which its deliveries are.
+// findEvent returns the original event, whose partition holds the deliveries. The other user in a transfer or a merge
+// has only a copy.
 func (o *Outbox) findEvent(ctx context.Context, c schema.Customer, id string) (storage.Item, *purchase.Event, error) {
 	item, ev, err := o.readEvent(ctx, c.Event(id))
 	if err != nil || ev.UserID == "" || schema.SameUser(ev.UserID, c.User) {

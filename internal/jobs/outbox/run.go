@@ -15,12 +15,12 @@ const (
 	// rescanPause is how soon a run that a slow endpoint keeps busy looks for other work.
 	rescanPause = 5 * time.Second
 	pollPause   = time.Second
-	// tidyPause is the pause of a deployment that sends nothing, and so has only leftovers to clear.
+	// tidyPause is the time between scans when nothing is configured to be sent, and only old items need clearing.
 	tidyPause = time.Minute
 )
 
-// Run works off what is due, and returns when that is done or ctx's deadline is near.
-// A failed attempt is no error: the error is the store's, and the work that it stopped stays due.
+// Run sends what is due, and returns when that is done or ctx's deadline is near. It returns an error only if the
+// table fails, and the unfinished work then stays due.
 func (o *Outbox) Run(ctx context.Context) error {
 	if o.env.Offline {
 		return nil

@@ -55,7 +55,7 @@ func (o *Outbox) publish(ctx context.Context, project *config.Project, m *Messag
 	return outcome{verdict: accepted}
 }
 
-// postSigned signs with every secret that can be read. One that was deleted at the end of a rotation stops nothing.
+// postSigned signs with every secret that can be read, so deleting the old secret after a rotation does not stop deliveries.
 func (o *Outbox) postSigned(ctx context.Context, project *config.Project, hook *config.Webhook, id string, body []byte) outcome {
 	now := o.env.Now()
 	var signatures []string

@@ -92,7 +92,7 @@ func (c *Checker) Fetch(ctx context.Context, project *config.Project, store, id 
 	return append(outcomes, rest...), err
 }
 
-// recordOthers stores what a store added unasked. It counts as their check only if it is whole.
+// recordOthers records the other purchases in a store's answer. They count as checked only if whole is set.
 func (c *Checker) recordOthers(ctx context.Context, project *config.Project, others purchase.Proof, whole bool, opts ledger.Options) ([]ledger.Outcome, error) {
 	if len(others.Purchases) == 0 {
 		return nil, nil
@@ -109,7 +109,7 @@ func (c *Checker) postpone(ctx context.Context, project *config.Project, head *s
 	return c.ledger.Postpone(ctx, project, head.ID(project.ID), purchase.FailureOf(cause).RetryAt)
 }
 
-// split parts the purchase that was asked about from the rest.
+// split separates the purchase that was asked about from the rest.
 func split(found *ledger.Finding) (named, others purchase.Proof) {
 	named, others = found.Proof, found.Proof
 	named.Purchases, others.Purchases = nil, nil

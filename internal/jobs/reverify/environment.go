@@ -63,7 +63,7 @@ func (l *environmentRun) checkDue(ctx context.Context) {
 	}
 }
 
-// catchUp has each store record what it could not tell us.
+// catchUp has each store record the notifications that never arrived.
 func (l *environmentRun) catchUp(ctx context.Context) {
 	for _, store := range l.stores.All() {
 		did := store.CatchUp(ctx, l.project, l.environment, l.now, l.replayUntil)
@@ -115,7 +115,8 @@ func (l *environmentRun) turnFor(receipt string) *sync.Mutex {
 	return l.turns[receipt]
 }
 
-// stillDue reads a purchase again, since the index lags and another's check may have covered it. It is nil if not due.
+// stillDue reads a purchase again, since the index lags and the check of another purchase may have covered it. It
+// returns nil if it is no longer due.
 func (l *environmentRun) stillDue(ctx context.Context, key storage.Key) (*schema.Head, error) {
 	items, err := l.env.Table.Get(ctx, key)
 	if err != nil || items[0].Queue == "" || items[0].DueAt.After(l.now) {
@@ -157,7 +158,7 @@ func (l *environmentRun) failed(ctx context.Context, head *schema.Head, cause er
 	}
 }
 
-// leave notes that something due since an instant is left for the next run.
+// leave records that work which has been due since an instant is left for the next run.
 func (l *environmentRun) leave(due time.Time) {
 	l.count(func(s *Summary) {
 		s.Unfinished, s.LagSeconds = true, max(s.LagSeconds, int64(l.now.Sub(due).Seconds()))

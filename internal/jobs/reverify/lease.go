@@ -13,7 +13,7 @@ import (
 
 var errBusy = errors.New("another run holds the lease")
 
-// acquire takes a project's lease until a run's deadline, which the run never passes, so no lease needs renewing.
+// acquire takes a project's lease until the run's deadline. A run never passes its deadline, so the lease needs no renewing.
 func (c *Checker) acquire(ctx context.Context, project string, deadline time.Time) (release func() error, err error) {
 	if _, running := c.running.LoadOrStore(project, true); running {
 		return nil, errBusy
@@ -29,7 +29,7 @@ func (c *Checker) acquire(ctx context.Context, project string, deadline time.Tim
 		defer cancel()
 		err := c.env.Table.Commit(ctx, storage.Write{Op: storage.Delete, Item: storage.Item{Key: held.Key}, Expect: held.Version})
 		if errors.Is(err, storage.ErrConflict) {
-			return nil // it ran out, and is another's now
+			return nil // the lease expired, and another run has taken it
 		}
 		return err
 	}, nil
@@ -43,7 +43,7 @@ func (c *Checker) writeLease(ctx context.Context, key storage.Key, deadline time
 	}
 	old, err := schema.Decode[schema.Lease](items[0])
 	now := env.Now()
-	// A lease in this checker's name is one that it failed to release. One that cannot be read would never end.
+	// Take over a lease that this checker failed to release, and an unreadable one, which would otherwise never end.
 	if err == nil && old.Holder != c.holder && status.At(now) < old.Until && status.At(time.Now()) < old.UntilReal {
 		return storage.Item{}, errBusy
 	}

@@ -16,7 +16,7 @@ import (
 const (
 	// longestRun bounds a run, and so its lease, whatever the caller's deadline.
 	longestRun = 4 * time.Minute
-	// longestMargin bounds each of the two stages in which a run winds down.
+	// longestMargin bounds the time from startUntil to cutOff, and from cutOff to the deadline.
 	longestMargin = 5 * time.Second
 )
 
@@ -43,7 +43,8 @@ type run struct {
 	*Checker
 	// now is what counts as due, by the service's clock.
 	now time.Time
-	// By the machine's clock: replay gives way to checks, no more work starts, calls are cut off, and the run is over.
+	// These go by the machine's clock. Replay stops at replayUntil, no check starts after startUntil, calls are cancelled
+	// at cutOff, and the run has returned by deadline.
 	replayUntil, startUntil, cutOff, deadline time.Time
 
 	mu      sync.Mutex
@@ -51,9 +52,9 @@ type run struct {
 	errs    []error
 }
 
-// Run replays missed notifications and checks what is due, for every project at once. It returns before
-// ctx's deadline, within four minutes, and leaves the rest to the next run. A check or replay that fails is
-// logged and counted. The error is for a lease, index or purchase that the table failed on, which stops no other.
+// Run replays missed notifications and checks what is due, for every project at once. It returns before ctx's
+// deadline, within four minutes, and leaves the rest to the next run. A check or replay that fails is logged and
+// counted. Failures of the table are returned, and do not stop the other purchases.
 func (c *Checker) Run(ctx context.Context) (Summary, error) {
 	started := time.Now()
 	ctx, cancel := context.WithTimeout(ctx, longestRun)
@@ -107,7 +108,7 @@ func (r *run) count(change func(*Summary)) {
 	change(&r.summary)
 }
 
-// fault notes a failure of the table. The first few tell all that there is to tell.
+// fault records a failure of the table. Only the first few are kept, since the rest repeat them.
 func (r *run) fault(project *config.Project, err error) {
 	const kept = 10
 	r.mu.Lock()

@@ -1,4 +1,4 @@
-// Package bolt keeps the store in one bbolt file, for a single process.
+// Package bolt keeps the table in one bbolt file, for a single process.
 package bolt
 
 import (
@@ -33,7 +33,7 @@ var (
 	formatKey    = []byte("format")
 )
 
-// Table is a storage.Store and a storage.Scanner. It is safe for concurrent use.
+// Table is a storage.Table and a storage.Scanner. It is safe for concurrent use.
 type Table struct {
 	db *bbolt.DB
 

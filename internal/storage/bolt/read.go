@@ -10,7 +10,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 )
 
-// Get implements storage.Store.
+// Get implements storage.Table.
 func (s *Table) Get(ctx context.Context, keys ...storage.Key) ([]storage.Item, error) {
 	return view(ctx, s, func(tx *bbolt.Tx) (items []storage.Item, err error) {
 		bucket := tx.Bucket(itemsBucket)
@@ -28,7 +28,7 @@ func (s *Table) Get(ctx context.Context, keys ...storage.Key) ([]storage.Item, e
 	})
 }
 
-// Query implements storage.Store.
+// Query implements storage.Table.
 func (s *Table) Query(ctx context.Context, r storage.Range) ([]storage.Item, error) {
 	r, ok, err := r.Normalize()
 	if !ok {
@@ -41,7 +41,7 @@ func (s *Table) Query(ctx context.Context, r storage.Range) ([]storage.Item, err
 	return view(ctx, s, w.items)
 }
 
-// Due implements storage.Store. Here the index never lags.
+// Due implements storage.Table. Here the index never lags.
 func (s *Table) Due(ctx context.Context, r storage.DueRange) ([]storage.Due, error) {
 	if ok, err := r.Validate(); !ok {
 		return nil, err
@@ -65,7 +65,7 @@ func (s *Table) Due(ctx context.Context, r storage.DueRange) ([]storage.Due, err
 	})
 }
 
-// Scan implements storage.Scanner. It visits between transactions, so visit may use the store.
+// Scan implements storage.Scanner. It visits between transactions, so visit may use the table.
 func (s *Table) Scan(ctx context.Context, visit func(storage.Item) error) error {
 	w := walk{limit: 64}
 	for {

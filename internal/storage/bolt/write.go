@@ -20,7 +20,7 @@ type commit struct {
 // errNothingToWrite rolls a transaction back, which spares the disk a sync.
 var errNothingToWrite = errors.New("nothing to write")
 
-// Commit implements storage.Store, and returns once the writes are on disk. A lone commit is written
+// Commit implements storage.Table, and returns once the writes are on disk. A lone commit is written
 // at once. Those that arrive meanwhile share the next sync, and each succeeds or fails by itself.
 func (s *Table) Commit(ctx context.Context, writes ...storage.Write) error {
 	if err := storage.ValidateCommit(writes); err != nil || len(writes) == 0 {
@@ -85,7 +85,8 @@ func (s *Table) update(change func(*bbolt.Tx) (wrote bool, err error)) error {
 	return err
 }
 
-// check tests every condition and returns the items as they are now. A newer format outranks a conflict.
+// check tests every condition and returns the items as they are now. If it finds both a newer format and a conflict,
+// it reports the format.
 func (c *commit) check(tx *bbolt.Tx) (stored []storage.Item, refusal error) {
 	if err := c.ctx.Err(); err != nil {
 		return nil, err

@@ -12,13 +12,14 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 )
 
-// errInDoubt is no storage.ErrConflict, which promises that nothing was written: the conflict may be with our own write.
+// errInDoubt is a conflict that may be with an earlier attempt at the same write. It must not be storage.ErrConflict,
+// which promises that nothing was written.
 var errInDoubt = errors.New("a reply was lost and the repeated write was refused, so the first may have been applied")
 
 // A failed condition returns the stored item, which tells a newer format from a conflict.
 const returnStored = types.ReturnValuesOnConditionCheckFailureAllOld
 
-// Commit implements storage.Store. A lone write needs no transaction, which would cost twice as much.
+// Commit implements storage.Table. A lone write needs no transaction, which would cost twice as much.
 func (s *Table) Commit(ctx context.Context, writes ...storage.Write) error {
 	if err := storage.ValidateCommit(writes); err != nil || len(writes) == 0 {
 		return err
@@ -109,7 +110,7 @@ func condition(expect int64) (string, attributes) {
 	}
 }
 
-// refusal turns DynamoDB's ways of refusing a write into the store's. Other errors pass through.
+// refusal turns DynamoDB's refusals of a write into package storage's errors. Other errors pass through.
 func refusal(err error) error {
 	if failed, ok := errors.AsType[*types.ConditionalCheckFailedException](err); ok {
 		if newerFormat(failed.Item) {

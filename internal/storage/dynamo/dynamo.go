@@ -1,4 +1,4 @@
-// Package dynamo keeps the store in the DynamoDB table that template.yaml defines.
+// Package dynamo implements storage.Table on the DynamoDB table that template.yaml defines.
 package dynamo
 
 import (
@@ -33,13 +33,13 @@ const (
 
 var errForeignItem = errors.New("dynamostore: the table holds an item that Counterfoil did not write")
 
-// Table is a storage.Store and a storage.Scanner. It is safe for concurrent use.
+// Table is a storage.Table and a storage.Scanner. It is safe for concurrent use.
 type Table struct {
 	client *dynamodb.Client
 	table  string
 }
 
-// New returns the store in a table. It makes no call, and does its own retries in place of the client's.
+// New makes no call. The Table does its own retries in place of the client's.
 func New(client *dynamodb.Client, table string) *Table {
 	return &Table{client: client, table: table}
 }

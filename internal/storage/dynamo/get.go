@@ -18,7 +18,7 @@ const (
 	parallelBatches = 8
 )
 
-// Get implements storage.Store.
+// Get implements storage.Table.
 func (s *Table) Get(ctx context.Context, keys ...storage.Key) ([]storage.Item, error) {
 	// BatchGetItem refuses a repeated key.
 	var wanted []attributes
@@ -85,7 +85,7 @@ func (s *Table) fetchBatch(ctx context.Context, keys []attributes) (stored []att
 			if err != nil {
 				return err
 			}
-			// Read by value: the reply may name the table otherwise than we did, which can be by its ARN.
+			// Range over the reply, because it may name the table by its name when the request gave its ARN.
 			var left []attributes
 			for _, unprocessed := range out.UnprocessedKeys {
 				left = append(left, unprocessed.Keys...)

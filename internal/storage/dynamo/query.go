@@ -10,7 +10,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 )
 
-// Query implements storage.Store.
+// Query implements storage.Table.
 func (s *Table) Query(ctx context.Context, r storage.Range) ([]storage.Item, error) {
 	r, ok, err := r.Normalize()
 	if !ok {
@@ -33,7 +33,7 @@ func (s *Table) Query(ctx context.Context, r storage.Range) ([]storage.Item, err
 	return queryPages(ctx, s, in, r.Limit, decodeItem)
 }
 
-// Due implements storage.Store.
+// Due implements storage.Table.
 func (s *Table) Due(ctx context.Context, r storage.DueRange) ([]storage.Due, error) {
 	if ok, err := r.Validate(); !ok {
 		return nil, err
@@ -60,7 +60,7 @@ func decodeDue(a attributes) (storage.Due, error) {
 	return storage.Due{Key: decodeKey(a), At: time.UnixMilli(at).UTC()}, nil
 }
 
-// queryPages reads until it has limit results or DynamoDB says that there are no more. A short page does not say so.
+// queryPages reads until it has limit results or DynamoDB says that there are no more. A short page may not be the last.
 func queryPages[T any](ctx context.Context, s *Table, in *dynamodb.QueryInput, limit int, decode func(attributes) (T, error)) ([]T, error) {
 	var results []T
 	for {

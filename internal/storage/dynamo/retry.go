@@ -29,8 +29,8 @@ var errThrottled = errors.New("DynamoDB is throttling requests")
 // once turns off the SDK's retries, which have no timeout per attempt and hide that a write may have been applied.
 func once(o *dynamodb.Options) { o.Retryer, o.RetryMaxAttempts = aws.NopRetryer{}, 0 }
 
-// persist repeats attempt while it fails in a way that may pass. It tells the attempt
-// whether an earlier one may have taken effect without our hearing of it.
+// persist retries attempt after a temporary failure. It tells the attempt whether an earlier one may have been
+// applied although its reply was lost.
 func persist(ctx context.Context, attempt func(ctx context.Context, inDoubt bool) error) error {
 	inDoubt := false
 	for n, pause := 1, firstPause; ; n, pause = n+1, min(2*pause, longestPause) {

@@ -96,8 +96,8 @@ func ConsumablesOf(realm purchase.Realm, product string) string {
 	return ConsumablePrefix + realm.String() + "#" + url.QueryEscape(product) + "#"
 }
 
-// Sample is the key of a copy of one unrefunded view under [ConsumablesOf]. It stays on the read path, so that
-// giving the product an entitlement applies at once.
+// Sample is the key of a copy of one unrefunded view under [ConsumablesOf]. The entitlement query reads it, so adding
+// an entitlement to the product takes effect at once.
 func (c Customer) Sample(realm purchase.Realm, product string) storage.Key {
 	return c.Key(SamplePrefix + realm.String() + "#" + product)
 }

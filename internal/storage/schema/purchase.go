@@ -8,7 +8,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
-// MaxIDBytes is far longer than any id of Apple's, and keeps a key within the store's limit.
+// MaxIDBytes is far longer than any id of Apple's, and keeps a key within the table's limit.
 const MaxIDBytes = 64
 
 // PurchaseID names a purchase.
@@ -64,7 +64,7 @@ type Head struct {
 	Owners []Owner `json:"o,omitempty"`
 	// Moved is the last transfer made with the secret key. Only newer proof can undo it.
 	Moved status.Instant `json:"mv,omitempty"`
-	// Token is a digest of the last appAccountToken that had its chance to name an owner.
+	// Token is a digest of the last appAccountToken that was considered as an owner, so that none is considered twice.
 	Token string `json:"tk,omitempty"`
 	// Device is the device_id of the latest post that gave one.
 	Device string `json:"d,omitempty"`
@@ -103,9 +103,9 @@ type Credit struct {
 	Held bool `json:"h,omitempty"`
 }
 
-// Announced is what the timeline has already said, so that it is said once.
+// Announced records which events are already in the timeline, so that none is repeated.
 type Announced struct {
-	// Since is when the purchase first had an owner. What came before is history.
+	// Since is when the purchase first had an owner. Earlier changes cause no events.
 	Since status.Instant `json:"s,omitempty"`
 	// BillingIssue and Expiry are the ends of the periods for which each was last recorded.
 	BillingIssue status.Instant `json:"b,omitempty"`
@@ -123,7 +123,7 @@ type Schedule struct {
 	NotBefore status.Instant `json:"n,omitempty"`
 }
 
-// Receipt leads to the newest raw receipt that lists the purchase.
+// Receipt points to the newest raw receipt that lists the purchase.
 type Receipt struct {
 	// Name is the last part of its [ReceiptPartition].
 	Name    string         `json:"n,omitempty"`
