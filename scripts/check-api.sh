@@ -19,8 +19,6 @@ trap 'rm -rf "$work"' EXIT
 mkdir "$work/released"
 git archive "$RELEASED" | tar -x -C "$work/released"
 
-# With -trimpath the build cache serves the release, whichever folder it is unpacked in.
-export GOFLAGS="$(go env GOFLAGS) -trimpath"
 (cd "$work/released" && "$apidiff" -m -w "$work/api" "$shared")
 
 # apidiff exits with 0 whatever it finds, and names each internal package that it skips.
