@@ -31,6 +31,9 @@ func (s *Store) Fetch(ctx context.Context, project *config.Project, transactionI
 	default:
 		err = r.product(ctx, t.ProductID)
 	}
+	if unknownToApple(err) {
+		err = fmt.Errorf("%w: %w", purchase.ErrUnknownToStore, err)
+	}
 	if err != nil {
 		return ledger.Finding{}, err
 	}

@@ -89,6 +89,14 @@ func TestAnOrderThatNeverArrivedCanBeFetchedAndGiven(t *testing.T) {
 	refused(t, r.Admin("POST", "/purchases/42/reverify", ""), api.CodeNotFound, "Neither")
 }
 
+func TestAPurchaseThatAppleLosesPartWayThroughAFetchIsNotFound(t *testing.T) {
+	r := rig.New(t, rig.Options{Simulator: silentApple})
+	bought, err := r.Apple.Account("ann").Buy(rig.Yearly)
+	testenv.Check(t, err)
+	r.Apple.Inject(simulator.Fault{Endpoint: simulator.TransactionHistory, Code: 4040010})
+	refused(t, r.Admin("POST", "/purchases/"+bought.ID+"/reverify", ""), api.CodeNotFound, "Neither")
+}
+
 func TestAnIDInTwoEnvironmentsIsNeverGuessed(t *testing.T) {
 	r := rig.New(t, rig.Options{})
 	record(r, purchase.Realm{Environment: purchase.Production}, "ann", item("77", rig.Lifetime, status.NonConsumable))
