@@ -7,7 +7,6 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"text/tabwriter"
 
 	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger/support"
@@ -16,44 +15,32 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/text/textenc"
 )
 
-// columns lines up rows of text. Every cell is made printable, since most are users' text.
-type columns struct{ *tabwriter.Writer }
-
-func (c columns) row(cells ...string) {
-	for i, cell := range cells {
-		cells[i] = textenc.Printable(cell)
-	}
-	fmt.Fprintln(c, strings.TrimRight(strings.Join(cells, "\t"), "\t"))
-}
-
-func (c columns) section(title string) {
-	c.row()
-	c.row(title)
-}
+// columns writes what is known of customers.
+type columns struct{ textenc.Columns }
 
 func (f *found) writeText(w io.Writer) error {
-	out := columns{tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)}
+	out := columns{textenc.NewColumns(w)}
 	if f.Order != nil && (f.Order.Result == "found" || len(f.Customers) == 0) {
-		out.row("As an order id: " + strings.TrimSuffix(strings.ReplaceAll(f.Order.Result, "_", " ")+": "+f.Order.Problem, ": "))
+		out.Row("As an order id: " + strings.TrimSuffix(strings.ReplaceAll(f.Order.Result, "_", " ")+": "+f.Order.Problem, ": "))
 		for _, t := range f.Order.Transactions {
 			stored := "never reached Counterfoil"
 			if t.Stored {
 				stored = "stored"
 			}
-			out.row("", minute(t.PurchaseDate), t.ProductID, t.TransactionID, stored)
+			out.Row("", minute(t.PurchaseDate), t.ProductID, t.TransactionID, stored)
 		}
-		out.row()
+		out.Row()
 	}
 	for i, c := range f.Customers {
 		if i > 0 {
-			out.row()
+			out.Row()
 		}
 		out.customer(c.Customer)
 		out.timeline(c.Timeline)
 	}
 	for i := range f.Purchases {
 		if p := &f.Purchases[i]; len(p.Owners) == 0 {
-			out.section("A purchase with no owner, as it stands now")
+			out.Section("A purchase with no owner, as it stands now")
 			out.purchase(p)
 		}
 	}
@@ -61,35 +48,35 @@ func (f *found) writeText(w io.Writer) error {
 }
 
 func (c columns) customer(r *support.Report) {
-	c.row("Customer", r.UserID)
-	c.row("At", minute(r.At)+" (all times are UTC)")
-	c.row("Status", string(r.Status))
-	c.row("Entitlements", cmp.Or(strings.Join(r.Entitlements, ", "), "none"))
+	c.Row("Customer", r.UserID)
+	c.Row("At", minute(r.At)+" (all times are UTC)")
+	c.Row("Status", string(r.Status))
+	c.Row("Entitlements", cmp.Or(strings.Join(r.Entitlements, ", "), "none"))
 	for _, b := range r.Balances {
-		c.row("Balance now", fmt.Sprintf("%d %s (%s)", b.Amount, b.Name, realm(b.Environment, b.Trust)))
+		c.Row("Balance now", fmt.Sprintf("%d %s (%s)", b.Amount, b.Name, realm(b.Environment, b.Trust)))
 	}
 	for _, token := range r.AppAccountTokens {
-		c.row("Linked token", token)
+		c.Row("Linked token", token)
 	}
-	c.section(r.Summary)
+	c.Section(r.Summary)
 	if len(r.Purchases) > 0 {
-		c.section("Purchases")
+		c.Section("Purchases")
 	}
 	for i := range r.Purchases {
 		c.purchase(&r.Purchases[i])
 	}
 	if r.Omitted.Purchases > 0 {
-		c.row(fmt.Sprintf("  and %d more", r.Omitted.Purchases))
+		c.Row(fmt.Sprintf("  and %d more", r.Omitted.Purchases))
 	}
 	c.grants("Grants", r.Grants)
 	c.grants("Ended grants", r.EndedGrants)
 }
 
 func (c columns) purchase(p *support.Purchase) {
-	c.row(fmt.Sprintf("  %s: %s (%s, original transaction %s)", p.ProductID, p.State, realm(p.Environment, p.Trust), p.OriginalTransactionID))
-	c.row("    " + p.Summary)
+	c.Row(fmt.Sprintf("  %s: %s (%s, original transaction %s)", p.ProductID, p.State, realm(p.Environment, p.Trust), p.OriginalTransactionID))
+	c.Row("    " + p.Summary)
 	if p.PeriodsOmitted > 0 {
-		c.row("    after " + counted(p.PeriodsOmitted, "earlier transaction") + ":")
+		c.Row("    after " + counted(p.PeriodsOmitted, "earlier transaction") + ":")
 	}
 	for _, period := range p.Periods {
 		var cut string
@@ -98,27 +85,27 @@ func (c columns) purchase(p *support.Purchase) {
 		} else if period.UpgradedAt != 0 {
 			cut = "upgraded " + minute(period.UpgradedAt)
 		}
-		c.row("", "", span(period.From, period.Until), string(period.Kind), period.ProductID, period.TransactionID, cut)
+		c.Row("", "", span(period.From, period.Until), string(period.Kind), period.ProductID, period.TransactionID, cut)
 	}
 }
 
 func (c columns) grants(title string, grants []customer.Grant) {
 	if len(grants) > 0 {
-		c.section(title)
+		c.Section(title)
 	}
 	for _, grant := range grants {
-		c.row("", grant.Entitlement, span(grant.GrantedAt, grant.ExpiresDate))
+		c.Row("", grant.Entitlement, span(grant.GrantedAt, grant.ExpiresDate))
 	}
 }
 
 func (c columns) timeline(page support.TimelinePage) {
-	c.section("Timeline, as recorded, the latest first")
+	c.Section("Timeline, as recorded, the latest first")
 	for i := range page.Events {
 		e := &page.Events[i]
-		c.row("", minute(e.RecordedAt), string(e.Type), e.Source, eventDetail(e))
+		c.Row("", minute(e.RecordedAt), string(e.Type), e.Source, eventDetail(e))
 	}
 	if page.NextCursor != "" {
-		c.row("  There are earlier events; --events 0 shows all.")
+		c.Row("  There are earlier events; --events 0 shows all.")
 	}
 }
 

@@ -26,8 +26,8 @@ const (
 	maxKeySet    = 256 << 10
 )
 
-// keySet caches the keys at one URL.
-type keySet struct {
+// KeySet caches the keys at one URL. It is safe for concurrent use.
+type KeySet struct {
 	url    string
 	client http.Client
 	now    func() time.Time
@@ -41,27 +41,21 @@ type keyState struct {
 	err              error // of the last attempt
 }
 
-func (v *Verifier) keySet(address string) *keySet {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	if set := v.sets[address]; set != nil {
-		return set
-	}
-	set := &keySet{url: address, now: v.Now}
-	if v.Client != nil {
-		set.client = *v.Client
+// NewKeySet makes no call. With a nil client, the default transport fetches the keys.
+func NewKeySet(address string, client *http.Client, now func() time.Time) *KeySet {
+	set := &KeySet{url: address, now: now}
+	if client != nil {
+		set.client = *client
 	}
 	// A redirect could leave https, and the config's checks of the URL with it.
 	set.client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
 	set.state.Store(&keyState{})
-	if v.sets == nil {
-		v.sets = map[string]*keySet{}
-	}
-	v.sets[address] = set
 	return set
 }
 
-func (s *keySet) find(ctx context.Context, id, alg string) ([]jwt.VerificationKey, error) {
+// Find returns the keys that may have signed a token with this key id and algorithm.
+// Its error wraps [ErrBadToken] or [ErrKeysUnavailable].
+func (s *KeySet) Find(ctx context.Context, id, alg string) ([]jwt.VerificationKey, error) {
 	state := s.state.Load()
 	if keys := state.matching(id, alg); len(keys) > 0 && s.now().Sub(state.fetched) < keysFresh {
 		return keys, nil
@@ -91,7 +85,7 @@ func (s *keyState) matching(id, alg string) []jwt.VerificationKey {
 	return keys
 }
 
-func (s *keySet) refresh(ctx context.Context) {
+func (s *KeySet) refresh(ctx context.Context) {
 	last := s.state.Load()
 	if s.now().Before(last.retryAt) {
 		return
@@ -104,7 +98,7 @@ func (s *keySet) refresh(ctx context.Context) {
 	}
 }
 
-func (s *keySet) fetch(ctx context.Context) ([]publicKey, error) {
+func (s *KeySet) fetch(ctx context.Context) ([]publicKey, error) {
 	ctx, cancel := context.WithTimeout(ctx, fetchTimeout)
 	defer cancel()
 	req, err := http.NewRequestWithContext(ctx, http.MethodGet, s.url, nil)

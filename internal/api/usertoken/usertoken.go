@@ -42,8 +42,7 @@ type Verifier struct {
 	// Client fetches key sets. When nil, the default transport does.
 	Client *http.Client
 
-	mu   sync.Mutex
-	sets map[string]*keySet
+	sets sync.Map // a *KeySet for each URL
 }
 
 type claims struct {
@@ -110,7 +109,8 @@ func (v *Verifier) keys(ctx context.Context, rules *config.UserTokens, t *jwt.To
 		return jwt.VerificationKeySet{Keys: []jwt.VerificationKey{[]byte(secret)}}, nil
 	}
 	id, _ := t.Header["kid"].(string)
-	keys, err := v.keySet(rules.JWKSURL).find(ctx, id, t.Method.Alg())
+	set, _ := v.sets.LoadOrStore(rules.JWKSURL, NewKeySet(rules.JWKSURL, v.Client, v.Now))
+	keys, err := set.(*KeySet).Find(ctx, id, t.Method.Alg())
 	return jwt.VerificationKeySet{Keys: keys}, err
 }
 

@@ -1,13 +1,11 @@
 package inspect
 
 import (
-	"bytes"
 	"cmp"
 	"fmt"
 	"io"
 	"strconv"
 	"strings"
-	"text/tabwriter"
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
@@ -30,28 +28,23 @@ var signers = map[trust.Authority]string{
 // WriteText writes the report for a person. Unless allFields is set, it leaves out the fields
 // of a list's rows, which the purchases table sums up, and the repeats of each date.
 func (r *Report) WriteText(w io.Writer, allFields bool) error {
-	var p page
-	p.row(titles[r.Kind] + ": " + r.verdict())
+	p := textenc.NewColumns(w)
+	p.Row(titles[r.Kind] + ": " + r.verdict())
 	if r.Suggestion != "" {
-		p.row(r.Suggestion)
+		p.Row(r.Suggestion)
 	}
-	p.section("App")
-	p.row("", "Bundle id", cmp.Or(r.App.BundleID, "-"))
-	p.row("", "Version", cmp.Or(r.App.Version, "-"))
-	p.row("", "Environment", cmp.Or(r.App.Environment, "-"))
-	p.row("", "Signed", shortTime(r.SignedDate))
+	p.Section("App")
+	p.Row("", "Bundle id", cmp.Or(r.App.BundleID, "-"))
+	p.Row("", "Version", cmp.Or(r.App.Version, "-"))
+	p.Row("", "Environment", cmp.Or(r.App.Environment, "-"))
+	p.Row("", "Signed", shortTime(r.SignedDate))
 	if r.DeviceMatches != nil {
-		p.row("", "Device", map[bool]string{true: "matches", false: "does not match"}[*r.DeviceMatches])
+		p.Row("", "Device", map[bool]string{true: "matches", false: "does not match"}[*r.DeviceMatches])
 	}
-	r.writeChain(&p)
-	r.writePurchases(&p)
-	r.writeFields(&p, allFields)
-
-	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	if _, err := table.Write(p.Bytes()); err != nil {
-		return err
-	}
-	return table.Flush()
+	r.writeChain(p)
+	r.writePurchases(p)
+	r.writeFields(p, allFields)
+	return p.Flush()
 }
 
 func (r *Report) verdict() string {
@@ -61,37 +54,37 @@ func (r *Report) verdict() string {
 	return "NOT VERIFIED: " + r.Reason
 }
 
-func (r *Report) writeChain(p *page) {
+func (r *Report) writeChain(p textenc.Columns) {
 	switch {
 	case len(r.Chain) == 0:
 		return
 	case r.SignedBy == "":
-		p.section("Chain, as the proof claims it")
+		p.Section("Chain, as the proof claims it")
 	default:
-		p.section("Chain")
+		p.Section("Chain")
 	}
 	for _, c := range r.Chain {
-		p.row("", c.Subject, c.NotBefore.Time().Format(time.DateOnly)+" to "+c.NotAfter.Time().Format(time.DateOnly), c.Algorithm)
+		p.Row("", c.Subject, c.NotBefore.Time().Format(time.DateOnly)+" to "+c.NotAfter.Time().Format(time.DateOnly), c.Algorithm)
 	}
-	p.row("  SHA-256 of the last: " + r.Chain[len(r.Chain)-1].SHA256)
+	p.Row("  SHA-256 of the last: " + r.Chain[len(r.Chain)-1].SHA256)
 }
 
-func (r *Report) writePurchases(p *page) {
+func (r *Report) writePurchases(p textenc.Columns) {
 	if len(r.Purchases) == 0 && r.Kind != Receipt {
 		return
 	}
-	p.section(fmt.Sprintf("Purchases (%d)", len(r.Purchases)))
+	p.Section(fmt.Sprintf("Purchases (%d)", len(r.Purchases)))
 	for i, t := range r.Purchases {
 		if i == 0 {
-			p.row("", "PRODUCT", "TRANSACTION", "ORIGINAL", "QTY", "BOUGHT", "EXPIRES", "CANCELLED")
+			p.Row("", "PRODUCT", "TRANSACTION", "ORIGINAL", "QTY", "BOUGHT", "EXPIRES", "CANCELLED")
 		}
-		p.row("", t.ProductID, t.TransactionID, cmp.Or(t.OriginalTransactionID, "-"), strconv.Itoa(t.Quantity),
+		p.Row("", t.ProductID, t.TransactionID, cmp.Or(t.OriginalTransactionID, "-"), strconv.Itoa(t.Quantity),
 			shortTime(t.PurchaseDate), shortTime(t.ExpiresDate), shortTime(t.CancellationDate))
 	}
 }
 
-func (r *Report) writeFields(p *page, all bool) {
-	p.section("Fields")
+func (r *Report) writeFields(p textenc.Columns, all bool) {
+	p.Section("Fields")
 	hidden := r.FieldsOmitted
 	for _, f := range r.Fields {
 		isRow := strings.Contains(f.Path, "in_app[") || strings.Contains(f.Path, "receipt_info[")
@@ -99,10 +92,10 @@ func (r *Report) writeFields(p *page, all bool) {
 			hidden++
 			continue
 		}
-		p.row("", f.Path, cmp.Or(f.Time, f.Value), f.Meaning)
+		p.Row("", f.Path, cmp.Or(f.Time, f.Value), f.Meaning)
 	}
 	if hidden > 0 {
-		p.row(fmt.Sprintf("  and %d more in the payload", hidden))
+		p.Row(fmt.Sprintf("  and %d more in the payload", hidden))
 	}
 }
 
@@ -111,19 +104,4 @@ func shortTime(t isotime.Time) string {
 		return "-"
 	}
 	return t.Time().UTC().Format("2006-01-02 15:04:05Z")
-}
-
-// page collects rows of tab-separated cells.
-type page struct{ bytes.Buffer }
-
-func (p *page) section(title string) { p.WriteString("\n" + title + "\n") }
-
-func (p *page) row(cells ...string) {
-	for i, cell := range cells {
-		if i > 0 {
-			p.WriteByte('\t')
-		}
-		p.WriteString(textenc.Printable(cell))
-	}
-	p.WriteByte('\n')
 }

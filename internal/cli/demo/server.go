@@ -8,11 +8,11 @@ import (
 	"net"
 	"os"
 	"path/filepath"
-	"strings"
 	"sync"
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/cli/server"
+	"github.com/counterfoil-iap/counterfoil/internal/text/textenc"
 )
 
 // newUser has bought a plan whose proof is left for the reader to post.
@@ -109,18 +109,9 @@ Console:    %[6]s
 Secret key: %[5]s
 
 Press Ctrl-C to stop. Nothing is kept.
-`, shellWord(base+receiptsPath), shellWord("@"+s.ProofFile()), shellWord(base+subscriptionsPath+newUser),
-		shellWord(base+customersPath+newUser+"/grants/premium"), s.SecretKey(), base+ConsolePath)
+`, textenc.ShellWord(base+receiptsPath), textenc.ShellWord("@"+s.ProofFile()), textenc.ShellWord(base+subscriptionsPath+newUser),
+		textenc.ShellWord(base+customersPath+newUser+"/grants/premium"), s.SecretKey(), base+ConsolePath)
 }
 
 // ConsolePath follows a server's base URL.
 const ConsolePath = "/console"
-
-// shellWord quotes text if a shell would make anything of it.
-func shellWord(text string) string {
-	const plain = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789@:/._-"
-	if strings.Trim(text, plain) == "" {
-		return text
-	}
-	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
-}

@@ -8,11 +8,11 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
+	"github.com/counterfoil-iap/counterfoil/internal/text/textenc"
 	"github.com/counterfoil-iap/counterfoil/internal/text/yamlfile"
 )
 
@@ -122,7 +122,7 @@ func (p *Plan) Write(path string, replace bool) error {
 func (p *Plan) NextSteps(path string) string {
 	flag, variable := "", ""
 	if path != config.FileName {
-		flag, variable = " --config "+quoted(path), " CONFIG="+quoted(path)
+		flag, variable = " --config "+textenc.ShellWord(path), " CONFIG="+textenc.ShellWord(path)
 	}
 	products := fmt.Sprintf("Check the products in %s. Each unlocks %q, unless it is a consumable.", path, p.answers.Entitlement)
 	if len(p.products) == 0 {
@@ -149,14 +149,4 @@ Next steps
   5. In App Store Connect, set both App Store Server Notifications URLs (version 2) to
      https://YOUR-API/v1/notifications/%[3]s
 `, path, p.answers.ID, p.PublicKey, p.SecretKey, products, flag, variable)
-}
-
-var plainPath = regexp.MustCompile(`^[\w./-]+$`)
-
-// quoted is a path as a shell must be given it.
-func quoted(path string) string {
-	if plainPath.MatchString(path) {
-		return path
-	}
-	return "'" + strings.ReplaceAll(path, "'", `'\''`) + "'"
 }

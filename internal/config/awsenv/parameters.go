@@ -11,6 +11,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"net/http"
+	"os"
 	"strings"
 	"time"
 
@@ -47,20 +48,23 @@ func Parameters(load func(context.Context) (aws.Config, error)) func(context.Con
 	}
 }
 
-// configuredEndpoint returns the address that variables or a profile give for SSM, if any.
-func configuredEndpoint(ctx context.Context, config aws.Config) string {
+// configuredEndpoint returns the address that variables or a profile give for SSM, if any, in the SDK's order.
+func configuredEndpoint(ctx context.Context, config aws.Config) (url string) {
 	for _, source := range config.ConfigSources {
-		if source, ok := source.(endpointSource); ok {
-			if url, found, _ := source.GetServiceBaseEndpoint(ctx, "SSM"); found {
-				return url
+		if source, ok := source.(interface {
+			GetIgnoreConfiguredEndpoints(context.Context) (bool, bool, error)
+		}); ok {
+			if ignore, _, _ := source.GetIgnoreConfiguredEndpoints(ctx); ignore {
+				return ""
 			}
 		}
+		if source, ok := source.(interface {
+			GetServiceBaseEndpoint(context.Context, string) (string, bool, error)
+		}); ok && url == "" {
+			url, _, _ = source.GetServiceBaseEndpoint(ctx, "SSM")
+		}
 	}
-	return aws.ToString(config.BaseEndpoint)
-}
-
-type endpointSource interface {
-	GetServiceBaseEndpoint(ctx context.Context, serviceID string) (string, bool, error)
+	return cmp.Or(os.Getenv("AWS_ENDPOINT_URL_SSM"), os.Getenv("AWS_ENDPOINT_URL"), url, aws.ToString(config.BaseEndpoint))
 }
 
 type parameters struct {

@@ -89,7 +89,8 @@ func TestParametersFollowAProfile(t *testing.T) {
 	file := filepath.Join(t.TempDir(), "config")
 	profile := "[profile work]\nregion = us-east-2\naws_access_key_id = a\naws_secret_access_key = b\naws_session_token = from-profile\n" +
 		"services = local\n[services local]\nssm =\n  endpoint_url = " + os.Getenv("AWS_ENDPOINT_URL") + "\n" +
-		"[profile fips]\nregion = us-east-2\naws_access_key_id = a\naws_secret_access_key = b\nuse_fips_endpoint = true\n"
+		"[profile fips]\nregion = us-east-2\naws_access_key_id = a\naws_secret_access_key = b\nuse_fips_endpoint = true\n" +
+		"ignore_configured_endpoint_urls = true\nservices = local\n"
 	if err := os.WriteFile(file, []byte(profile), 0o600); err != nil {
 		t.Fatal(err)
 	}
@@ -109,5 +110,9 @@ func TestParametersFollowAProfile(t *testing.T) {
 	}
 	if value, err := client.Get(t.Context(), "/a/b"); value != "plain" || err != nil || !strings.Contains((*asked)[0], "[from-profile]/us-east-2/ssm/") {
 		t.Errorf("got %q, %v after %q", value, err, *asked)
+	}
+	t.Setenv("AWS_ENDPOINT_URL", local+"/first")
+	if client, err := Parameters(sdkconfig.Load)(t.Context()); err != nil || client.(parameters).url != local+"/first" {
+		t.Errorf("the variable must outrank the profile: got %+v, %v", client, err)
 	}
 }

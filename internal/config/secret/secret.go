@@ -17,7 +17,8 @@ import (
 )
 
 const (
-	defaultTTL = 5 * time.Minute
+	// keepFor is how long a value is used before it is read again.
+	keepFor = 5 * time.Minute
 	// retryStale spaces out attempts while SSM is down, so that requests do not each wait for it.
 	retryStale = 30 * time.Second
 	// fetchTimeout is inside the 5 seconds that Apple waits for a notification's answer.
@@ -42,8 +43,6 @@ type Resolver struct {
 	Getenv func(string) string
 	// Now is time.Now when nil.
 	Now func() time.Time
-	// TTL is how long a value is used before it is read again; five minutes when zero.
-	TTL time.Duration
 
 	flights singleflight.Group
 	mu      sync.Mutex
@@ -93,13 +92,13 @@ func (r *Resolver) refresh(ctx context.Context, ref config.SecretRef) (string, e
 	}
 	switch {
 	case err == nil:
-		r.keep(ref, value, r.ttl())
+		r.keep(ref, value, keepFor)
 		return value, nil
 	case errors.Is(err, ErrNotFound):
 		r.keep(ref, "", 0)
 		return "", fmt.Errorf("secret %s %w", ref, err)
 	case last.value != "":
-		r.keep(ref, last.value, min(retryStale, r.ttl()))
+		r.keep(ref, last.value, retryStale)
 		return last.value, nil
 	}
 	return "", fmt.Errorf("secret %s: %w", ref, err)
@@ -164,11 +163,4 @@ func (r *Resolver) now() time.Time {
 		return time.Now()
 	}
 	return r.Now()
-}
-
-func (r *Resolver) ttl() time.Duration {
-	if r.TTL == 0 {
-		return defaultTTL
-	}
-	return r.TTL
 }

@@ -62,9 +62,9 @@ func TestRotationOutageAndDeletion(t *testing.T) {
 	wg.Wait()
 	ssm.value = "two"
 	expect(time.Minute, "one", 1)
-	expect(defaultTTL, "two", 2)
+	expect(keepFor, "two", 2)
 	ssm.err = errors.New("down")
-	expect(defaultTTL, "two", 3)
+	expect(keepFor, "two", 3)
 	expect(time.Second, "two", 3)
 	ssm.err = ErrNotFound
 	expect(retryStale, "", 4)
