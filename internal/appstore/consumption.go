@@ -39,7 +39,7 @@ func (s *Store) FollowUp(_ string, n *purchase.Notice) ledger.FollowUp {
 }
 
 func unanswered(reason string) error {
-	return &purchase.Failure{Kind: purchase.Final, Err: errors.New("Apple's consumption request is not answered: " + reason)} //nolint:staticcheck // Apple is a name
+	return &purchase.Failure{Kind: purchase.Final, Err: errors.New("Apple's consumption request is not answered: " + reason)}
 }
 
 // answerConsumption reads consent afresh at each attempt.
