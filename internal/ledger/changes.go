@@ -114,10 +114,10 @@ func (e *edit) lapse(r *status.Record, trustSilence bool) []purchase.Event {
 // Others are the other events of this change, any of which may explain it.
 func (e *edit) preferenceChange(r *status.Record, others []purchase.Event) []purchase.Event {
 	unchanged := status.Purchase{Transactions: e.newFacts.Transactions, Renewal: e.oldFacts.Renewal}
-	was, is := unchanged.Outlook(e.now.Time()), r.Renewal
+	was, is := e.planOf(unchanged.Outlook(e.now.Time())), r.Renewal
 	latest := r.Periods[len(r.Periods)-1].Transaction.ProductID
-	switched := is.Intent.Said != 0 && is.Intent.AutoRenew != (was.Intent.AutoRenew || was.Intent.Said == 0)
-	replanned := is.Next.Said != 0 && is.Next.ProductID != cmp.Or(was.Next.ProductID, latest)
+	switched := is.Intent.Said != 0 && is.Intent.AutoRenew != was.autoRenew
+	replanned := is.Next.Said != 0 && is.Next.ProductID != was.next
 	if slices.ContainsFunc(others, func(ev purchase.Event) bool { return ev.Type != purchase.Extended }) {
 		// Buying turns auto-renew on, and a refund or an expiry turns it off.
 		switched = switched && !is.Intent.AutoRenew && r.State == status.StateActive

@@ -21,11 +21,11 @@ type edit struct {
 	cause   cause
 
 	before, head schema.Head
-	// oldFacts and known are the summary with the older periods that the change touches, before and after it.
+	// oldFacts and newFacts are the summary with the older periods that the change touches, before and after it.
 	oldFacts, newFacts status.Purchase
 	// older are the periods to keep outside the summary.
 	older []status.Transaction
-	// recalledAll says that knew has every stored period.
+	// recalledAll says that oldFacts has every stored period.
 	recalledAll bool
 
 	// presumedWrong says that the previous owner turned out to be no user, so this is no transfer.

@@ -1,7 +1,6 @@
 package ledger
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/counterfoil-iap/counterfoil/shared/status"
@@ -13,24 +12,14 @@ func (e *edit) learned() bool {
 	if !slices.EqualFunc(was, is, samePeriod) {
 		return true
 	}
-	return len(is) > 0 && outlookOf(e.oldFacts.Renewal, &is[len(is)-1]) != outlookOf(e.newFacts.Renewal, &is[len(is)-1])
+	before, after := e.planOf(e.oldFacts.Renewal), e.planOf(e.newFacts.Renewal)
+	// Receipts drop the milliseconds, and a reason for an expiry is only detail.
+	before.graceEnd, after.graceEnd = before.graceEnd/rounding, after.graceEnd/rounding
+	before.billing.ExpirationIntent = after.billing.ExpirationIntent
+	return len(is) > 0 && before != after
 }
 
 func samePeriod(a, b status.Period) bool {
 	return a.Transaction.ProductID == b.Transaction.ProductID &&
 		near(a.From, b.From) && near(a.End(), b.End()) && near(a.RevokedAt, b.RevokedAt)
-}
-
-// outlook is renewal info without its stamps, and with what is assumed where nothing was said.
-type outlook struct {
-	autoRenew, retrying bool
-	next, priceConsent  string
-	graceEnd            status.Instant
-}
-
-func outlookOf(r status.Renewal, last *status.Period) outlook {
-	return outlook{
-		autoRenew: r.Intent.AutoRenew || r.Intent.Said == 0, retrying: r.Billing.Retrying,
-		next: cmp.Or(r.Next.ProductID, last.Transaction.ProductID), priceConsent: r.Billing.PriceConsent, graceEnd: r.Grace.End / rounding,
-	}
 }

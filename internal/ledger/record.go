@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -14,6 +13,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
+	"github.com/counterfoil-iap/counterfoil/internal/text/textenc"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
@@ -162,7 +162,7 @@ func (u *unit) recordPurchase(proof purchase.Proof, facts status.Purchase, opts 
 		}
 	}
 	if opts.Device != "" && outcome.Refusal == nil && !e.head.OwnerDeleted {
-		e.head.Device = clip(opts.Device, maxDeviceBytes)
+		e.head.Device = textenc.Clip(opts.Device, maxDeviceBytes)
 	}
 	for _, owner := range e.head.Owners {
 		outcome.Owners = append(outcome.Owners, owner.User)
@@ -172,8 +172,3 @@ func (u *unit) recordPurchase(proof purchase.Proof, facts status.Purchase, opts 
 }
 
 const maxDeviceBytes = 128
-
-// clip cuts text to a length without splitting a character.
-func clip(text string, limit int) string {
-	return strings.ToValidUTF8(text[:min(len(text), limit)], "")
-}

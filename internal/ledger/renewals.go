@@ -44,18 +44,29 @@ func (e *edit) logRenewal(stated status.Renewal) error {
 	return nil
 }
 
-// changesRenewal compares values. Before anything is stated, a subscription renews into itself without trouble.
-func (e *edit) changesRenewal(held, stated status.Renewal) bool {
-	wasOn := held.Intent.AutoRenew || held.Intent.Said == 0
-	wasNext := held.Next.ProductID
+// plan is renewal info without its dates, and with the defaults for what the store has not said:
+// a subscription renews into itself, without trouble.
+type plan struct {
+	autoRenew bool
+	next      string
+	billing   status.Billing
+	graceEnd  status.Instant
+}
+
+func (e *edit) planOf(r status.Renewal) plan {
+	p := plan{r.Intent.On(true), r.Next.ProductID, r.Billing, r.Grace.End}
 	if n := len(e.newFacts.Transactions); n > 0 {
-		wasNext = cmp.Or(wasNext, e.newFacts.Transactions[n-1].ProductID)
+		p.next = cmp.Or(p.next, e.newFacts.Transactions[n-1].ProductID)
 	}
-	held.Billing.Said = stated.Billing.Said
-	return stated.Intent.Said != 0 && stated.Intent.AutoRenew != wasOn ||
-		stated.Next.Said != 0 && stated.Next.ProductID != wasNext ||
-		stated.Billing.Said != 0 && stated.Billing != held.Billing ||
-		stated.Grace.Said != 0 && stated.Grace.End != held.Grace.End
+	p.billing.Said = 0
+	return p
+}
+
+// changesRenewal reports whether a statement differs, in a part that it states, from what was held.
+func (e *edit) changesRenewal(held, stated status.Renewal) bool {
+	was, is := e.planOf(held), e.planOf(stated)
+	return stated.Intent.Said != 0 && is.autoRenew != was.autoRenew || stated.Next.Said != 0 && is.next != was.next ||
+		stated.Billing.Said != 0 && is.billing != was.billing || stated.Grace.Said != 0 && is.graceEnd != was.graceEnd
 }
 
 func lastSaid(r status.Renewal) status.Instant {

@@ -38,8 +38,9 @@ func (l *Ledger) Postpone(ctx context.Context, project *config.Project, id schem
 	})
 }
 
-// checkUnsigned has Apple asked about what an unsigned V1 body changed, or lost only a tie over. The check
-// waits until it is later than the body's own date, or it could not overrule it.
+// checkUnsigned asks for a check with the store when an unsigned notification changed the facts. It also asks
+// when the notification disagrees with stored renewal info of the same date, since only the store can say which
+// is right. The check waits until the notification's own date has passed, or its answer would count as older.
 func (e *edit) checkUnsigned(stated status.Renewal, dated status.Instant) {
 	kept, s := e.newFacts.Renewal, &e.head.Schedule
 	tied := stated.Intent.Said == kept.Intent.Said && stated.Intent != kept.Intent ||
@@ -69,7 +70,7 @@ func (e *edit) nextCheck(periods []status.Period) (status.Instant, error) {
 		return max(s.Wanted, s.NotBefore), nil
 	}
 	// A renewal that an upgrade made void has no end to wait for.
-	periods = slices.DeleteFunc(slices.Clone(periods), func(p status.Period) bool { return p.UpgradedAt != 0 && p.UpgradedAt < p.From })
+	periods = slices.DeleteFunc(slices.Clone(periods), func(p status.Period) bool { return p.Void() })
 	if len(periods) == 0 {
 		return 0, nil
 	}

@@ -137,14 +137,14 @@ func (r Record) For(transactionID string, catalogue Catalogue, at time.Time) (Re
 
 func (r Record) decidedBy(i int, state State, catalogue Catalogue, now Instant) Record {
 	r.Period, r.State, r.Entitlements = r.Periods[i], state, nil
-	product, intent := catalogue[r.Transaction.ProductID], r.Renewal.Intent
+	product := catalogue[r.Transaction.ProductID]
 	if state.givesAccess() {
 		r.Entitlements = slices.Compact(slices.Sorted(slices.Values(product.Entitlements)))
 	}
 	if r.Transaction.Kind != AutoRenewable {
 		return r
 	}
-	r.AutoRenew = intent.AutoRenew || intent.Said == 0 && state == StateActive
+	r.AutoRenew = r.Renewal.Intent.On(state == StateActive)
 	r.Group, r.UsedIntro = r.Purchase.Earlier.Group, r.Purchase.Earlier.UsedIntro
 	for j := range r.Periods {
 		t := &r.Periods[j].Transaction
@@ -164,7 +164,7 @@ func (p *Purchase) Outlook(at time.Time) Renewal {
 func outlook(r Renewal, periods []Period, now Instant) Renewal {
 	for i := range periods {
 		p := &periods[i]
-		if p.Transaction.Expires == 0 || p.From > now || p.void() {
+		if p.Transaction.Expires == 0 || p.From > now || p.Void() {
 			continue
 		}
 		// A renewal may have been charged a day before it began, and a purchase only as it did.

@@ -153,6 +153,9 @@ type RenewalIntent struct {
 	AutoRenew bool    `json:"on,omitempty"`
 }
 
+// On reports whether the subscription will renew. Until the store says, one that is running is taken to.
+func (i RenewalIntent) On(running bool) bool { return i.AutoRenew || i.Said == 0 && running }
+
 // NextProduct is the product that the subscription renews into.
 type NextProduct struct {
 	Said      Instant `json:"a"`

@@ -127,7 +127,7 @@ func deciding(periods []Period, renewal Renewal, now Instant) int {
 	last := -1
 	for i := len(periods) - 1; i >= 0; i-- {
 		p := &periods[i]
-		if p.Transaction.began() > now || p.void() {
+		if p.Transaction.began() > now || p.Void() {
 			continue
 		}
 		if last < 0 {
@@ -145,7 +145,7 @@ func deciding(periods []Period, renewal Renewal, now Instant) int {
 	// Rule 3: a period that Apple charged early bridges the gap until it starts.
 	for i := range periods {
 		p := &periods[i]
-		if p.Transaction.began() > now && p.chargedBy(now) && !p.void() && p.state(renewal, now) == StateActive {
+		if p.Transaction.began() > now && p.chargedBy(now) && !p.Void() && p.state(renewal, now) == StateActive {
 			return i
 		}
 	}
@@ -156,7 +156,8 @@ func (p *Period) chargedBy(now Instant) bool {
 	return p.Transaction.began()-now <= earlyCharge && p.Transaction.FirstSaid <= now
 }
 
-func (p *Period) void() bool { return p.UpgradedAt != 0 && p.UpgradedAt < p.From }
+// Void reports a renewal that was charged early, and replaced by an upgrade before it began.
+func (p *Period) Void() bool { return p.UpgradedAt != 0 && p.UpgradedAt < p.From }
 
 // state says how one period stands now.
 func (p *Period) state(renewal Renewal, now Instant) State {

@@ -18,13 +18,13 @@ func (p Purchase) Trim(at time.Time) (summary Purchase, older []Transaction) {
 		return p, nil
 	}
 	current := len(periods) - 1
-	for current > 0 && (periods[current].From > now || periods[current].void() || periods[current].NoLength) {
+	for current > 0 && (periods[current].From > now || periods[current].Void() || periods[current].NoLength) {
 		current--
 	}
 	cut = min(cut, current)
 	// A void period is known for one only beside the period that overtook it.
 	for i := len(periods) - 1; i >= cut; i-- {
-		for periods[i].void() && cut > 0 && periods[cut].From > periods[i].UpgradedAt {
+		for periods[i].Void() && cut > 0 && periods[cut].From > periods[i].UpgradedAt {
 			cut--
 		}
 	}

@@ -137,7 +137,7 @@ var (
 // lastCharged passes over a renewal that an upgrade made void, and a restored copy with no expiry.
 func lastCharged(periods []status.Period) *status.Period {
 	for i := len(periods) - 1; i > 0; i-- {
-		if p := &periods[i]; !p.NoLength && (p.UpgradedAt == 0 || p.UpgradedAt >= p.From) {
+		if p := &periods[i]; !p.NoLength && !p.Void() {
 			return p
 		}
 	}
@@ -161,7 +161,7 @@ func (x *exchange) pending(p *status.Purchase, last *status.Period) verifyreceip
 	running := status.At(x.Now) < last.End() && last.RevokedAt == 0
 	out := verifyreceipt.PendingRenewal{
 		OriginalTransactionID: verifyreceipt.ID(p.OriginalID), ProductID: t.ProductID, AutoRenewProductID: t.ProductID,
-		AutoRenewStatus: verifyreceipt.FlagOf(renewal.Intent.AutoRenew || renewal.Intent.Said == 0 && running),
+		AutoRenewStatus: verifyreceipt.FlagOf(renewal.Intent.On(running)),
 	}
 	if renewal.Next.Said >= bought {
 		out.AutoRenewProductID = renewal.Next.ProductID

@@ -42,5 +42,5 @@ func get(c *api.Call, env *process.Env, guard *usertoken.Verifier) error {
 	}
 	// The clock is read after the table, or a purchase that committed meanwhile would lie in the future.
 	standing := customer.Assess(project, user, holdings, env.Now())
-	return api.JSON(c, http.StatusOK, standing.Answer().Limit(maxRecords))
+	return api.JSON(c, http.StatusOK, standing.Answer().Limit(maxRecords, ""))
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
+	"github.com/counterfoil-iap/counterfoil/internal/text/textenc"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 	"github.com/counterfoil-iap/counterfoil/shared/verifyreceipt"
 )
@@ -108,7 +109,7 @@ var v1FactsOnly = []string{
 	"DID_CHANGE_RENEWAL_STATUS", "DID_FAIL_TO_RENEW", "PRICE_INCREASE_CONSENT", "CANCEL", "REFUND", "REVOKE",
 }
 
-func clipped(text string) string { return text[:min(len(text), schema.MaxIDBytes)] }
+func clipped(text string) string { return textenc.Clip(text, schema.MaxIDBytes) }
 
 // date is rule 8. A V1 body has no signing time, so it is dated by its receipt, else by the latest event in
 // it, and a repeat gets the same date. Arrival only rules out dates that no genuine body could hold.

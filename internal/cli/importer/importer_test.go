@@ -323,9 +323,10 @@ func TestDryRunWritesNothing(t *testing.T) {
 	before := dump(r)
 	dry := *r.Env
 	dry.Table = importer.DryRun(r.Env.Table)
+	wet := r.Parts
 	r.Parts = wire.New(&dry)
 	run(r, "user_id,jws,transaction_id\nbob,"+jws+",\nann,,"+taken.ID+"\ncy,,"+taken.ID+"\n", 1, 1, 1)
-	if dump(r) != before {
+	if r.Parts = wet; dump(r) != before {
 		t.Error("the store changed")
 	}
 }

@@ -1,16 +1,13 @@
 package outbox
 
 import (
-	"cmp"
 	"context"
-	"slices"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
-	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
 // maxListed bounds each list of a [Customer], to keep a body under the 100 KB that web frameworks often allow.
@@ -65,23 +62,8 @@ func (o *Outbox) standing(ctx context.Context, project *config.Project, user str
 		return nil, err
 	}
 	standing := customer.Assess(project, user, holdings, o.env.Now())
-	c := &Customer{Answer: standing.Answer()}
-	if len(c.Subscriptions) > maxListed {
-		rank := func(s customer.Subscription) int {
-			switch {
-			case s.OriginalTransactionID == ev.OriginalTransactionID:
-				return 0
-			case s.Status == status.Active:
-				return 1
-			}
-			return 2
-		}
-		slices.SortStableFunc(c.Subscriptions, func(a, b customer.Subscription) int { return cmp.Compare(rank(a), rank(b)) })
-	}
-	c.Truncated = max(len(c.Subscriptions), len(c.Grants), len(c.Balances)) > maxListed
-	c.Subscriptions, c.Grants, c.Balances = head(c.Subscriptions), head(c.Grants), head(c.Balances)
+	c := &Customer{Answer: standing.Answer().Limit(maxListed, ev.OriginalTransactionID)}
+	c.Truncated = c.Truncated || max(len(c.Grants), len(c.Balances)) > maxListed
+	c.Grants, c.Balances = c.Grants[:min(len(c.Grants), maxListed)], c.Balances[:min(len(c.Balances), maxListed)]
 	return c, nil
 }
-
-// head copies, so that the rest is not kept alive while the message is sent.
-func head[T any](list []T) []T { return slices.Clone(list[:min(len(list), maxListed)]) }

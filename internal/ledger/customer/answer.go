@@ -110,13 +110,15 @@ func (s *Standing) Answer() Answer {
 	return a
 }
 
-// Limit keeps at most so many subscriptions, and those that give access before the rest.
-func (a Answer) Limit(records int) Answer {
+// Limit keeps at most so many subscriptions: that of an original id if one is given, then those that give access.
+func (a Answer) Limit(records int, originalID string) Answer {
 	if len(a.Subscriptions) > records {
-		slices.SortStableFunc(a.Subscriptions, func(x, y Subscription) int {
-			return min(len(y.Entitlements), 1) - min(len(x.Entitlements), 1)
-		})
-		a.Subscriptions, a.Truncated = a.Subscriptions[:records], true
+		rank := func(s Subscription) int {
+			return slices.Index([]bool{s.OriginalTransactionID == originalID, len(s.Entitlements) > 0, s.Status == status.Active, true}, true)
+		}
+		slices.SortStableFunc(a.Subscriptions, func(x, y Subscription) int { return rank(x) - rank(y) })
+		// The copy lets the rest be freed.
+		a.Subscriptions, a.Truncated = slices.Clone(a.Subscriptions[:records]), true
 	}
 	return a
 }

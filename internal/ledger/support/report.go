@@ -59,10 +59,7 @@ func (d *Desk) Customer(ctx context.Context, project *config.Project, user strin
 	r := &Report{Answer: standing.Answer(), At: isotime.Of(at), BalancesAt: isotime.Of(now)}
 	r.EndedGrants, r.Omitted.EndedGrants = first(ended, maxListed)
 	r.Grants, r.Omitted.Grants = first(r.Grants, maxRows)
-	if len(r.Subscriptions) > maxRows {
-		accessFirst(r.Subscriptions, func(s *customer.Subscription) bool { return len(s.Entitlements) > 0 })
-		r.Subscriptions, r.Omitted.Subscriptions = first(r.Subscriptions, maxRows)
-	}
+	r.Subscriptions, r.Omitted.Subscriptions = r.Limit(maxRows, "").Subscriptions, max(0, len(r.Subscriptions)-maxRows)
 	var shown []customer.Entry
 	shown, r.Omitted.Purchases = first(worthShowing(&standing), maxPurchases)
 	if r.Purchases, err = d.describe(ctx, &standing, shown, past); err != nil {
@@ -98,25 +95,12 @@ func (d *Desk) Balances(ctx context.Context, project *config.Project, user strin
 
 func worthShowing(s *customer.Standing) []customer.Entry {
 	entries := slices.DeleteFunc(slices.Clone(s.Entries), func(e customer.Entry) bool { return onlyCredits(s.Project, &e) })
-	accessFirst(entries, func(e *customer.Entry) bool { return len(e.Entitlements) > 0 })
+	slices.SortStableFunc(entries, func(a, b customer.Entry) int { return min(len(b.Entitlements), 1) - min(len(a.Entitlements), 1) })
 	return entries
 }
 
 func onlyCredits(project *config.Project, e *customer.Entry) bool {
 	return e.Transaction.Kind == status.Consumable && len(project.Products[e.Transaction.ProductID].Entitlements) == 0
-}
-
-// accessFirst moves what gives access to the front, so that a cut list still explains the entitlements.
-func accessFirst[T any](all []T, givesAccess func(*T) bool) {
-	var with, without []T
-	for i := range all {
-		if givesAccess(&all[i]) {
-			with = append(with, all[i])
-		} else {
-			without = append(without, all[i])
-		}
-	}
-	copy(all, append(with, without...))
 }
 
 func endedGrants(grants []schema.Grant, at time.Time) []customer.Grant {

@@ -50,3 +50,8 @@ func (c Columns) Section(title string) {
 	c.Row()
 	c.Row(title)
 }
+
+// Clip cuts text to a length without splitting a character.
+func Clip(text string, limit int) string {
+	return strings.ToValidUTF8(text[:min(len(text), limit)], "")
+}
