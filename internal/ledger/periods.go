@@ -106,7 +106,7 @@ func (e *edit) pointTo(facts status.Purchase) {
 		for _, id := range t.IDs {
 			if !pointed[id] {
 				key := schema.PointerKey(e.project.ID, e.id.Realm, id)
-				e.put(storage.Item{Key: key, Data: schema.Encode(e.id.OriginalID)}, aheadPointers)
+				e.put(schema.Item(key, e.id.OriginalID), aheadPointers)
 			}
 		}
 	}
@@ -137,7 +137,7 @@ func (e *edit) archive(eventful map[string]bool) (wrote bool, err error) {
 		if eventful[period.ID()] {
 			when = together
 		}
-		e.put(storage.Item{Key: keys[i], Data: schema.Encode(period)}, when)
+		e.put(schema.Item(keys[i], period), when)
 		wrote = true
 	}
 	return wrote, nil

@@ -112,7 +112,7 @@ func read[T any](u *unit, key storage.Key) (value T, found bool, err error) {
 }
 
 func write[T any](u *unit, key storage.Key, value T) {
-	u.put(storage.Item{Key: key, Data: schema.Encode(value)}, together)
+	u.put(schema.Item(key, value), together)
 }
 
 func (u *unit) put(item storage.Item, when stage) {

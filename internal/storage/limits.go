@@ -71,6 +71,8 @@ func (w Write) validate() error {
 		return fmt.Errorf("%w: unknown operation %d", ErrInvalid, w.Op)
 	case item.Version < 1:
 		return fmt.Errorf("%w: a stored item's version starts at 1", ErrInvalid)
+	case item.Format > Format:
+		return ErrNewerFormat
 	case len(item.Data) > MaxItemBytes:
 		return fmt.Errorf("%w: an item of %d bytes, and the limit is %d", ErrTooLarge, len(item.Data), MaxItemBytes)
 	case item.Queue != "" && !storable(item.Queue, MaxPartitionBytes):

@@ -9,8 +9,8 @@ import (
 	"time"
 )
 
-// Format is the version stamped on every item that this build writes.
-const Format = 1
+// Format is the newest format of item that this build reads and writes.
+const Format = 2
 
 // DynamoDB's limits. Every adapter enforces them, so that what works locally works deployed.
 const (
@@ -37,11 +37,23 @@ type Item struct {
 	// Version is 0 for an item that does not exist, and otherwise what its last write set.
 	Version int64
 	Data    []byte
+	// Format keeps out the releases that would misread or damage the item. It is 0 for format 1, which all of them read.
+	Format int
 	// Queue, when set, lists the item in the due index at DueAt, to the millisecond.
 	Queue string
 	DueAt time.Time
 	// ExpiresAt, when set, lets the table delete the item at some time after it, to the second.
 	ExpiresAt time.Time
+}
+
+// StoredFormat is the number that an adapter stores with the item.
+func (i *Item) StoredFormat() int { return max(i.Format, 1) }
+
+// SetFormat is the inverse of StoredFormat.
+func (i *Item) SetFormat(format int) {
+	if i.Format = format; format <= 1 {
+		i.Format = 0
+	}
 }
 
 // Op is what a Write does.
@@ -104,7 +116,7 @@ type Table interface {
 	Due(ctx context.Context, r DueRange) ([]Due, error)
 }
 
-// Scanner visits every item, in no set order. Only export uses it: no request or schedule may scan.
+// Scanner visits every item, in no set order. Only export, repair and the report use it: no request may scan.
 type Scanner interface {
 	Scan(ctx context.Context, visit func(Item) error) error
 }

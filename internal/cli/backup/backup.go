@@ -18,7 +18,7 @@ import (
 // layout is the version of the file's own structure. The items have theirs, [storage.Format].
 const layout = 1
 
-// header is the first line.
+// header is the first line. Its Format is that of the items that do not state their own.
 type header struct {
 	Layout     int          `json:"counterfoil_export"`
 	Format     int          `json:"format"`
@@ -37,6 +37,11 @@ type entry struct {
 	Data   json.RawMessage `json:"data,omitempty"`
 	Base64 []byte          `json:"base64,omitempty"`
 
+	// An item of a later format than 1 is wrapped, since a release that knows of no formats would otherwise
+	// restore it as format 1. That release refuses such a line, and so the file.
+	Format int    `json:"format,omitempty"`
+	Item   *entry `json:"item,omitempty"`
+
 	End *trailer `json:"end,omitempty"`
 }
 
@@ -53,10 +58,18 @@ func entryOf(item storage.Item) entry {
 	} else {
 		e.Base64 = item.Data
 	}
+	if item.StoredFormat() > 1 {
+		return entry{Format: item.Format, Item: &e}
+	}
 	return e
 }
 
 func (e *entry) item() storage.Item {
+	if e.Item != nil {
+		item := e.Item.item()
+		item.SetFormat(e.Format)
+		return item
+	}
 	item := storage.Item{
 		Key: storage.Key{Partition: e.Partition, Sort: e.Sort}, Version: e.Version,
 		Queue: e.Queue, DueAt: e.DueAt, ExpiresAt: e.ExpiresAt, Data: e.Base64,
@@ -72,7 +85,7 @@ func Export(ctx context.Context, w io.Writer, from storage.Scanner, project stri
 	out := bufio.NewWriter(w)
 	encoder := json.NewEncoder(out)
 	encoder.SetEscapeHTML(false)
-	if err := encoder.Encode(header{layout, storage.Format, isotime.Of(now)}); err != nil {
+	if err := encoder.Encode(header{layout, 1, isotime.Of(now)}); err != nil {
 		return 0, err
 	}
 	var end trailer

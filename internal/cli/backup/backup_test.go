@@ -68,8 +68,9 @@ func restore(t *testing.T, file string, into storage.Table, policy backup.Policy
 
 func TestThroughDynamoDBAndBack(t *testing.T) {
 	r := busy(t)
-	for _, data := range []string{"", "null", `{"a": 1}`, "\"\xff\"", "1.0e0", strings.Repeat("\x00", storage.MaxItemBytes)} {
+	for i, data := range []string{"", "null", `{"a": 1}`, "\"\xff\"", "1.0e0", strings.Repeat("\x00", storage.MaxItemBytes)} {
 		odd := storage.Item{Key: schema.JobKey("test", "odd"+config.Digest(data)), Version: 1<<53 + 1, Data: []byte(data), ExpiresAt: time.Unix(4e9, 0)}
+		odd.SetFormat(1 + i%storage.Format)
 		testenv.Check(t, r.Env.Table.Commit(t.Context(), storage.Write{Item: odd}))
 	}
 	first, want := export(t, source(r)), items(t, source(r))
@@ -107,7 +108,8 @@ func TestABadFileChangesNothing(t *testing.T) {
 		"line lost":     {lines[0] + strings.Join(lines[2:], ""), "lost or added"},
 		"line damaged":  {strings.Replace(file, `"version":`, `"version"`, 1), "line 2 of the export is damaged"},
 		"two exports":   {file + file, "after the end"},
-		"newer items":   {strings.Replace(file, `"format":1`, `"format":2`, 1), "newer format"},
+		"newer items":   {strings.Replace(file, `"format":1`, `"format":99`, 1), "newer format"},
+		"a newer item": {lines[0] + `{"format":99,"item":{}}` + "\n", "newer format"},
 		"newer file":    {strings.Replace(file, `_export":1`, `_export":2`, 1), "newer format"},
 	} {
 		into := rig.Bolt(t)

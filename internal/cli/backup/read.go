@@ -19,7 +19,10 @@ const maxLineBytes = 1 << 20
 // SniffBytes is how much of a file [IsExport] needs.
 const SniffBytes = 1024
 
-var errCut = errors.New("the export is cut short: its last line is missing; copy or export it again")
+var (
+	errCut   = errors.New("the export is cut short: its last line is missing; copy or export it again")
+	errNewer = errors.New("the export has a newer format than this build reads; upgrade Counterfoil")
+)
 
 // IsExport reports whether a file that starts with these bytes is one that [Export] wrote.
 func IsExport(start []byte) bool {
@@ -39,7 +42,7 @@ func readItems(file io.ReadSeeker, visit func(storage.Item) error) error {
 	case err != nil:
 		return err
 	case h.Layout > layout || h.Format > storage.Format:
-		return errors.New("the export has a newer format than this build reads; upgrade Counterfoil")
+		return errNewer
 	case h.Layout < 1 || h.Format < 1:
 		return errors.New("the file does not start as an export does")
 	}
@@ -50,6 +53,9 @@ func readItems(file io.ReadSeeker, visit func(storage.Item) error) error {
 		}
 		if e.End != nil {
 			return checkEnd(lines, count, e.End.Items)
+		}
+		if e.Format > storage.Format {
+			return errNewer
 		}
 		item := e.item()
 		if err := storage.ValidateCommit([]storage.Write{{Item: item}}); err != nil {

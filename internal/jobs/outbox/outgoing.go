@@ -52,9 +52,9 @@ func (p *outgoing) schedule(at time.Time) {
 // put returns the write that stores the item over the version that it was read at.
 func (p *outgoing) put() storage.Write {
 	if isDelivery(p.item.Key) {
-		p.item.Data = schema.Encode(p.delivery)
+		schema.Fill(&p.item, p.delivery)
 	} else {
-		p.item.Data = schema.Encode(p.job)
+		schema.Fill(&p.item, p.job)
 	}
 	return replace(&p.item)
 }

@@ -22,6 +22,9 @@ var ErrLocked = errors.New("it is in use by another process; stop that one, or u
 
 var errForeign = errors.New("it is not a Counterfoil data file")
 
+// layout is the version of the file's own structure. Each item has its own format.
+const layout = 1
+
 // Long enough for a process that was just killed to let go of the file.
 const lockWait = 400 * time.Millisecond
 
@@ -136,7 +139,7 @@ func checkFormat(tx *bbolt.Tx) error {
 	if err != nil {
 		return errForeign
 	}
-	if format > storage.Format {
+	if format > layout {
 		return fmt.Errorf("it has format %d: %w", format, storage.ErrNewerFormat)
 	}
 	return nil
@@ -151,7 +154,7 @@ func prepare(tx *bbolt.Tx) error {
 			return err
 		}
 	}
-	return tx.Bucket(metaBucket).Put(formatKey, []byte(strconv.Itoa(storage.Format)))
+	return tx.Bucket(metaBucket).Put(formatKey, []byte(strconv.Itoa(layout)))
 }
 
 // syncFolder makes a new file's name as durable as its content, on the file systems that can sync a folder.

@@ -74,7 +74,7 @@ func decodeEntry(b []byte) (int64, storage.Key, error) {
 
 func encodeItem(item storage.Item) []byte {
 	b := make([]byte, 0, headerSize+2+len(item.Queue)+len(item.Data))
-	b = binary.BigEndian.AppendUint16(b, storage.Format)
+	b = binary.BigEndian.AppendUint16(b, uint16(item.StoredFormat()))
 	b = binary.BigEndian.AppendUint64(b, uint64(item.Version))
 	b = appendInstant(b, item.DueAt.UnixMilli())
 	b = appendInstant(b, item.ExpiresAt.Unix())
@@ -96,6 +96,7 @@ func decodeItem(key storage.Key, value []byte) (storage.Item, error) {
 	if err != nil {
 		return item, err
 	}
+	item.SetFormat(int(binary.BigEndian.Uint16(value)))
 	item.Version = int64(binary.BigEndian.Uint64(value[2:]))
 	item.ExpiresAt = time.Unix(readInstant(value[18:]), 0).UTC()
 	if queue != "" {

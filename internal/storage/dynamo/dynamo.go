@@ -78,7 +78,7 @@ func decodeKey(a attributes) storage.Key {
 
 func encodeItem(item storage.Item) attributes {
 	a := encodeKey(item.Key)
-	a[attrVersion], a[attrFormat] = number(item.Version), number(storage.Format)
+	a[attrVersion], a[attrFormat] = number(item.Version), number(int64(item.StoredFormat()))
 	if len(item.Data) > 0 {
 		a[attrData] = &types.AttributeValueMemberB{Value: item.Data}
 	}
@@ -105,6 +105,8 @@ func decodeItem(a attributes) (storage.Item, error) {
 		return storage.Item{}, errForeignItem
 	}
 	item := storage.Item{Key: decodeKey(a), Version: version, Queue: readText(a[attrQueue])}
+	format, _ := readNumber(a[attrFormat])
+	item.SetFormat(int(format))
 	if data, ok := a[attrData].(*types.AttributeValueMemberB); ok {
 		item.Data = data.Value
 	}

@@ -35,12 +35,32 @@ func DecodeAll[T any](items []storage.Item) ([]T, error) {
 }
 
 // Encode writes a value of one of the stored types, none of which can fail to marshal.
+// To store the value, use [Item] or [Fill], which also set the format.
 func Encode[T any](value T) []byte {
 	data, err := json.Marshal(value)
 	if err != nil {
 		panic(err)
 	}
 	return data
+}
+
+// Item makes the item that stores a value. See [Fill].
+func Item[T any](key storage.Key, value T) storage.Item {
+	item := storage.Item{Key: key}
+	Fill(&item, value)
+	return item
+}
+
+// Fill makes a value an item's content. A value that an earlier release would misread or damage says so with
+// a method, Format() int, and the item is stamped with its result. Any other value is of format 1.
+func Fill[T any](item *storage.Item, value T) {
+	type formatted interface{ Format() int }
+	item.Data, item.Format = Encode(value), 0
+	if v, ok := any(value).(formatted); ok {
+		item.SetFormat(v.Format())
+	} else if v, ok := any(&value).(formatted); ok {
+		item.SetFormat(v.Format())
+	}
 }
 
 // ProjectOf returns the project that an item belongs to. Every partition is "letter#project" and maybe more.

@@ -35,6 +35,7 @@ func Run(t *testing.T, open func(t *testing.T) Subject) {
 		{"Scan", suite.scan},
 		{"Conditions", suite.conditions},
 		{"Limits", suite.limits},
+		{"Formats", suite.formats},
 		{"NewerFormat", suite.newerFormat},
 		{"RacingCommits", suite.racingCommits},
 		{"CancelledContext", suite.cancelledContext},

@@ -83,6 +83,17 @@ func (s suite) limits() {
 	s.put(sized(storage.MaxWrites, storage.MaxCommitBytes/storage.MaxWrites-storage.ItemOverhead-keyBytes)...)
 }
 
+// formats checks that an item has the format of its last write, which may be an earlier one than it had.
+func (s suite) formats() {
+	item := Item("p", "s")
+	for _, item.Format = range []int{0, storage.Format, 0} {
+		s.put(item)
+		s.holds(item)
+	}
+	item.Format = storage.Format + 1
+	s.commit(storage.ErrNewerFormat, Puts(item)...)
+}
+
 func (s suite) newerFormat() {
 	ctx := s.t.Context()
 	newer, other := Item("p", "newer"), Item("q", "other")
