@@ -349,6 +349,7 @@ paths:
               schema: {$ref: '#/components/schemas/Customer'}
         '400': {$ref: '#/components/responses/BadRequest'}
         '401': {$ref: '#/components/responses/Unauthorized'}
+        '403': {$ref: '#/components/responses/Forbidden'}
         '413': {$ref: '#/components/responses/TooLarge'}
         '500': {$ref: '#/components/responses/Internal'}
         '503': {$ref: '#/components/responses/Unavailable'}
@@ -375,6 +376,7 @@ paths:
               schema: {$ref: '#/components/schemas/Customer'}
         '400': {$ref: '#/components/responses/BadRequest'}
         '401': {$ref: '#/components/responses/Unauthorized'}
+        '403': {$ref: '#/components/responses/Forbidden'}
         '413': {$ref: '#/components/responses/TooLarge'}
         '500': {$ref: '#/components/responses/Internal'}
         '503': {$ref: '#/components/responses/Unavailable'}
@@ -421,6 +423,7 @@ paths:
                   repeated: {type: boolean, description: 'The key had been used, and this is the first answer again.'}
         '400': {$ref: '#/components/responses/BadRequest'}
         '401': {$ref: '#/components/responses/Unauthorized'}
+        '403': {$ref: '#/components/responses/Forbidden'}
         '409': {$ref: '#/components/responses/Conflict'}
         '413': {$ref: '#/components/responses/TooLarge'}
         '500': {$ref: '#/components/responses/Internal'}
@@ -452,6 +455,7 @@ paths:
               schema: {$ref: '#/components/schemas/Customer'}
         '400': {$ref: '#/components/responses/BadRequest'}
         '401': {$ref: '#/components/responses/Unauthorized'}
+        '403': {$ref: '#/components/responses/Forbidden'}
         '413': {$ref: '#/components/responses/TooLarge'}
         '500': {$ref: '#/components/responses/Internal'}
         '503': {$ref: '#/components/responses/Unavailable'}
@@ -481,6 +485,7 @@ paths:
               schema: {$ref: '#/components/schemas/Customer'}
         '400': {$ref: '#/components/responses/BadRequest'}
         '401': {$ref: '#/components/responses/Unauthorized'}
+        '403': {$ref: '#/components/responses/Forbidden'}
         '413': {$ref: '#/components/responses/TooLarge'}
         '500': {$ref: '#/components/responses/Internal'}
         '503': {$ref: '#/components/responses/Unavailable'}
@@ -510,6 +515,7 @@ paths:
               schema: {$ref: '#/components/schemas/Customer'}
         '400': {$ref: '#/components/responses/BadRequest'}
         '401': {$ref: '#/components/responses/Unauthorized'}
+        '403': {$ref: '#/components/responses/Forbidden'}
         '413': {$ref: '#/components/responses/TooLarge'}
         '500': {$ref: '#/components/responses/Internal'}
         '503': {$ref: '#/components/responses/Unavailable'}
@@ -530,6 +536,7 @@ paths:
               schema: {$ref: '#/components/schemas/Customer'}
         '400': {$ref: '#/components/responses/BadRequest'}
         '401': {$ref: '#/components/responses/Unauthorized'}
+        '403': {$ref: '#/components/responses/Forbidden'}
         '413': {$ref: '#/components/responses/TooLarge'}
         '500': {$ref: '#/components/responses/Internal'}
         '503': {$ref: '#/components/responses/Unavailable'}
@@ -565,6 +572,7 @@ paths:
                   deleted: {type: boolean, const: true}
         '400': {$ref: '#/components/responses/BadRequest'}
         '401': {$ref: '#/components/responses/Unauthorized'}
+        '403': {$ref: '#/components/responses/Forbidden'}
         '413': {$ref: '#/components/responses/TooLarge'}
         '500': {$ref: '#/components/responses/Internal'}
         '503': {$ref: '#/components/responses/Unavailable'}
@@ -616,6 +624,7 @@ paths:
               schema: {$ref: '#/components/schemas/Purchase'}
         '400': {$ref: '#/components/responses/BadRequest'}
         '401': {$ref: '#/components/responses/Unauthorized'}
+        '403': {$ref: '#/components/responses/Forbidden'}
         '404': {$ref: '#/components/responses/NotFound'}
         '409': {$ref: '#/components/responses/Conflict'}
         '413': {$ref: '#/components/responses/TooLarge'}
@@ -645,6 +654,7 @@ paths:
                   purchase: {$ref: '#/components/schemas/Purchase'}
         '400': {$ref: '#/components/responses/BadRequest'}
         '401': {$ref: '#/components/responses/Unauthorized'}
+        '403': {$ref: '#/components/responses/Forbidden'}
         '404': {$ref: '#/components/responses/NotFound'}
         '409': {$ref: '#/components/responses/Conflict'}
         '413': {$ref: '#/components/responses/TooLarge'}
@@ -680,6 +690,7 @@ paths:
               schema: {$ref: '#/components/schemas/Changed'}
         '400': {$ref: '#/components/responses/BadRequest'}
         '401': {$ref: '#/components/responses/Unauthorized'}
+        '403': {$ref: '#/components/responses/Forbidden'}
         '404': {$ref: '#/components/responses/NotFound'}
         '409': {$ref: '#/components/responses/Conflict'}
         '413': {$ref: '#/components/responses/TooLarge'}
@@ -721,6 +732,7 @@ paths:
               schema: {$ref: '#/components/schemas/Changed'}
         '400': {$ref: '#/components/responses/BadRequest'}
         '401': {$ref: '#/components/responses/Unauthorized'}
+        '403': {$ref: '#/components/responses/Forbidden'}
         '404': {$ref: '#/components/responses/NotFound'}
         '409': {$ref: '#/components/responses/Conflict'}
         '413': {$ref: '#/components/responses/TooLarge'}
@@ -757,6 +769,7 @@ paths:
               schema: {$ref: '#/components/schemas/Changed'}
         '400': {$ref: '#/components/responses/BadRequest'}
         '401': {$ref: '#/components/responses/Unauthorized'}
+        '403': {$ref: '#/components/responses/Forbidden'}
         '404': {$ref: '#/components/responses/NotFound'}
         '409': {$ref: '#/components/responses/Conflict'}
         '413': {$ref: '#/components/responses/TooLarge'}
@@ -801,6 +814,7 @@ paths:
                   charge_country: {type: string}
         '400': {$ref: '#/components/responses/BadRequest'}
         '401': {$ref: '#/components/responses/Unauthorized'}
+        '403': {$ref: '#/components/responses/Forbidden'}
         '404': {$ref: '#/components/responses/NotFound'}
         '409': {$ref: '#/components/responses/Conflict'}
         '413': {$ref: '#/components/responses/TooLarge'}
@@ -828,6 +842,7 @@ paths:
                   environment: {$ref: '#/components/schemas/Environment'}
         '400': {$ref: '#/components/responses/BadRequest'}
         '401': {$ref: '#/components/responses/Unauthorized'}
+        '403': {$ref: '#/components/responses/Forbidden'}
         '409': {$ref: '#/components/responses/Conflict'}
         '413': {$ref: '#/components/responses/TooLarge'}
         '422': {$ref: '#/components/responses/AppleRefused'}
@@ -905,6 +920,7 @@ paths:
                   signature: {type: string}
         '400': {$ref: '#/components/responses/BadRequest'}
         '401': {$ref: '#/components/responses/Unauthorized'}
+        '403': {$ref: '#/components/responses/Forbidden'}
         '409': {$ref: '#/components/responses/Conflict'}
         '413': {$ref: '#/components/responses/TooLarge'}
         '500': {$ref: '#/components/responses/Internal'}
@@ -935,6 +951,7 @@ paths:
               schema: {$ref: '#/components/schemas/OfferJWS'}
         '400': {$ref: '#/components/responses/BadRequest'}
         '401': {$ref: '#/components/responses/Unauthorized'}
+        '403': {$ref: '#/components/responses/Forbidden'}
         '409': {$ref: '#/components/responses/Conflict'}
         '413': {$ref: '#/components/responses/TooLarge'}
         '500': {$ref: '#/components/responses/Internal'}
@@ -965,6 +982,7 @@ paths:
               schema: {$ref: '#/components/schemas/OfferJWS'}
         '400': {$ref: '#/components/responses/BadRequest'}
         '401': {$ref: '#/components/responses/Unauthorized'}
+        '403': {$ref: '#/components/responses/Forbidden'}
         '409': {$ref: '#/components/responses/Conflict'}
         '413': {$ref: '#/components/responses/TooLarge'}
         '500': {$ref: '#/components/responses/Internal'}
@@ -1016,6 +1034,7 @@ paths:
               schema: {$ref: '#/components/schemas/Deliveries'}
         '400': {$ref: '#/components/responses/BadRequest'}
         '401': {$ref: '#/components/responses/Unauthorized'}
+        '403': {$ref: '#/components/responses/Forbidden'}
         '404': {$ref: '#/components/responses/NotFound'}
         '409': {$ref: '#/components/responses/Conflict'}
         '413': {$ref: '#/components/responses/TooLarge'}
@@ -1057,6 +1076,7 @@ paths:
               schema: {$ref: '#/components/schemas/Deliveries'}
         '400': {$ref: '#/components/responses/BadRequest'}
         '401': {$ref: '#/components/responses/Unauthorized'}
+        '403': {$ref: '#/components/responses/Forbidden'}
         '404': {$ref: '#/components/responses/NotFound'}
         '409': {$ref: '#/components/responses/Conflict'}
         '413': {$ref: '#/components/responses/TooLarge'}
@@ -1204,6 +1224,11 @@ components:
       content:
         application/json:
           schema: {$ref: '#/components/schemas/Error'}
+    Forbidden:
+      description: The secret key's role does not allow this. AUTH_INSUFFICIENT_ROLE.
+      content:
+        application/json:
+          schema: {$ref: '#/components/schemas/Error'}
     NotFound:
       description: Something that the request names does not exist. NOT_FOUND.
       content:
@@ -1296,6 +1321,7 @@ components:
             - BUNDLE_ID_MISMATCH
             - AUTH_INVALID_PUBLIC_KEY
             - AUTH_INVALID_SECRET_KEY
+            - AUTH_INSUFFICIENT_ROLE
             - AUTH_INVALID_USER_TOKEN
             - AUTH_INVALID_SHARED_SECRET
             - V1_NOTIFICATIONS_NOT_ENABLED
@@ -1572,6 +1598,7 @@ components:
         previous_user_id: {type: string, description: The other party to a transfer or a merge.}
         source: {type: string, enum: [client, v1, v2, fetched, schedule, admin, import]}
         notification_type: {type: string}
+        key_name: {type: string, description: The name of the secret key whose call caused the event.}
         environment: {$ref: '#/components/schemas/Environment'}
         trust: {$ref: '#/components/schemas/Trust'}
         original_transaction_id: {type: string}
@@ -1666,8 +1693,15 @@ components:
                   stored: {type: boolean, description: False for a purchase that never reached Counterfoil.}
     Project:
       type: object
-      required: [id, public_key, bundle_ids, ownership, sandbox, entitlements, credits, features, webhooks, now]
+      required: [id, public_key, bundle_ids, ownership, sandbox, entitlements, credits, features, webhooks, now, key]
       properties:
+        key:
+          type: object
+          description: The caller's own key.
+          required: [role]
+          properties:
+            name: {type: string}
+            role: {type: string, enum: [read, support, admin]}
         id: {type: string}
         public_key: {type: string}
         bundle_ids: {type: array, items: {type: string}}

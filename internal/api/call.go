@@ -15,6 +15,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/metrics"
 	"github.com/counterfoil-iap/counterfoil/internal/process"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 )
 
@@ -37,6 +38,12 @@ type Call struct {
 
 // Context ends at the route's timeout.
 func (c *Call) Context() context.Context { return c.ctx }
+
+// ActAs puts a secret key's name in the request's log line, and in the events that it causes.
+func (c *Call) ActAs(keyName string) {
+	c.Note("key_name", keyName)
+	c.ctx = purchase.WithKeyName(c.ctx, keyName)
+}
 
 // Param returns a path parameter, decoded.
 func (c *Call) Param(name string) string { return c.params[name] }

@@ -20,6 +20,7 @@ const (
 	CodeInvalidSecretKey    Code = "AUTH_INVALID_SECRET_KEY"
 	CodeInvalidUserToken    Code = "AUTH_INVALID_USER_TOKEN"
 	CodeInvalidSharedSecret Code = "AUTH_INVALID_SHARED_SECRET"
+	CodeRoleForbids         Code = "AUTH_INSUFFICIENT_ROLE"
 	CodeV1NotEnabled        Code = "V1_NOTIFICATIONS_NOT_ENABLED"
 	CodeNotFound            Code = "NOT_FOUND"
 	CodeMethodNotAllowed    Code = "METHOD_NOT_ALLOWED"
@@ -38,6 +39,8 @@ func (c Code) status() int {
 	switch c {
 	case CodeInvalidPublicKey, CodeInvalidSecretKey, CodeInvalidUserToken, CodeInvalidSharedSecret, CodeV1NotEnabled:
 		return http.StatusUnauthorized
+	case CodeRoleForbids:
+		return http.StatusForbidden
 	case CodeNotFound:
 		return http.StatusNotFound
 	case CodeMethodNotAllowed:

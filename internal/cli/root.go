@@ -14,6 +14,7 @@ import (
 var commands = []func(*Env) *cobra.Command{
 	newDemo,
 	newInit,
+	newKey,
 	newServe,
 	newInspect,
 	newSimulate,

@@ -46,14 +46,7 @@ func (c *checker) identity(at string, p *Project) {
 	if strings.HasPrefix(p.PublicKey, "sk_") {
 		c.Addf(at+".public_key", "holds a secret key; the public key ships inside the app, and usually starts with pk_")
 	}
-	for i := range p.SecretKeySHA256 {
-		item, digest := yamlfile.Item(at+".secret_key_sha256", i), &p.SecretKeySHA256[i]
-		c.digest(item, digest)
-		c.unique(item, "secret_key", *digest)
-		if *digest == Digest("") || *digest == Digest(p.PublicKey) {
-			c.Addf(item, "is the digest of empty text or of the public key, not of a secret key")
-		}
-	}
+	c.secretKeys(at, p)
 	if len(p.BundleIDs) == 0 {
 		c.Addf(at+".bundle_ids", "is required, like [com.example.app]")
 	}

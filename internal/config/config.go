@@ -18,6 +18,9 @@ type Project struct {
 	SharedSecret    SecretRef `yaml:"shared_secret"`
 	V1Notifications bool      `yaml:"v1_notifications"`
 
+	// SecretKeys have names and roles.
+	SecretKeys []SecretKey `yaml:"secret_keys"`
+
 	Ownership Ownership     `yaml:"ownership"`
 	Sandbox   SandboxPolicy `yaml:"sandbox"`
 	// SandboxUsers are the user ids that the allowlist policy admits.

@@ -1,9 +1,6 @@
 package config
 
 import (
-	"crypto/sha256"
-	"crypto/subtle"
-	"encoding/hex"
 	"slices"
 	"strings"
 )
@@ -26,29 +23,6 @@ func (c *Config) ByPublicKey(key string) *Project {
 		}
 	}
 	return nil
-}
-
-// BySecretKey returns the project that this secret key opens, or nil. It compares every digest in full.
-func (c *Config) BySecretKey(key string) *Project {
-	if key == "" {
-		return nil
-	}
-	digest := []byte(Digest(key))
-	var found *Project
-	for _, p := range c.Projects {
-		for _, known := range p.SecretKeySHA256 {
-			if subtle.ConstantTimeCompare(digest, []byte(known)) == 1 {
-				found = p
-			}
-		}
-	}
-	return found
-}
-
-// Digest returns what secret_key_sha256 holds for a secret key.
-func Digest(key string) string {
-	sum := sha256.Sum256([]byte(key))
-	return hex.EncodeToString(sum[:])
 }
 
 // HasBundleID reports whether the app belongs to the project.

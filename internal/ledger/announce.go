@@ -139,6 +139,7 @@ func withCredits(events []purchase.Event, credited map[string]map[string]int64) 
 func (u *unit) emit(user string, ev purchase.Event, quiet bool) {
 	ev.ID, ev.UserID, ev.RecordedAt = purchase.NewEventID(u.now.Time()), user, isotime.Time(u.now)
 	ev.OccurredAt = cmp.Or(ev.OccurredAt, ev.RecordedAt)
+	ev.KeyName = purchase.KeyName(u.ctx)
 	item := storage.Item{Key: u.customer(user).Event(ev.ID), Data: schema.Encode(ev)}
 	if !quiet && (len(u.project.Webhooks) > 0 || u.project.EventBus != "") {
 		item.Queue, item.DueAt = schema.OutboxQueue(schema.ShardOf(item.Key)), u.now.Time()

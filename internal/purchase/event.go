@@ -23,6 +23,8 @@ type Event struct {
 	// Source is client, v1, v2, fetched, schedule, admin or import.
 	Source           string `json:"source"`
 	NotificationType string `json:"notification_type,omitempty"`
+	// KeyName names the secret key whose call caused the event, if the key has a name.
+	KeyName string `json:"key_name,omitempty"`
 
 	Environment           string            `json:"environment,omitempty"`
 	Trust                 string            `json:"trust,omitempty"`

@@ -110,6 +110,13 @@ type Project struct {
 	// Now is the service's clock, which --now can pin.
 	Now      isotime.Time `json:"now"`
 	Verified *bool        `json:"verified,omitempty"`
+	Key      Key          `json:"key"`
+}
+
+// Key is the caller's own secret key.
+type Key struct {
+	Name string      `json:"name,omitempty"`
+	Role config.Role `json:"role"`
 }
 
 // Features says what the project's settings turn on.

@@ -42,14 +42,21 @@ type call struct {
 	*api.Call
 	*Parts
 	project *config.Project
+	key     config.SecretKey
 	query   url.Values
 	// user is the path's {userId}, where it has one.
 	user string
 }
 
-// serve checks the query string and the user id. An unknown parameter is refused: ignoring a misspelt
+// serve checks the role, the query string and the user id. An unknown parameter is refused: ignoring a misspelt
 // at would answer for the wrong time, and ignoring user_id would act on the wrong customer.
 func (e endpoint) serve(c *call) (err error) {
+	if !c.key.Role.Allows(e.role) {
+		return &api.Error{
+			Message: fmt.Sprintf("This key has the role %s, and the route needs %s.", c.key.Role, e.role), Code: api.CodeRoleForbids,
+			Suggestion: "Use another key, or change this one's role under secret_keys in counterfoil.yaml.",
+		}
+	}
 	if c.query, err = c.Query(); err != nil {
 		return err
 	}

@@ -15,6 +15,7 @@ func getProject(c *call) error {
 	described := Project{
 		ID: p.ID, PublicKey: p.PublicKey, BundleIDs: p.BundleIDs, Ownership: p.Ownership, Sandbox: p.Sandbox,
 		Webhooks: []Webhook{}, Now: isotime.Of(c.Now), Verified: customer.FalseIf(p.SkipVerification),
+		Key: Key{c.key.Name, c.key.Role},
 		Features: Features{
 			AppStoreAPI: p.AppStoreAPI != nil, SharedSecret: p.SharedSecret != "", V1Notifications: p.V1Notifications,
 			Consumption: p.Consumption != nil, EventBus: p.EventBus != "", ForwardNotifications: p.ForwardNotifications != "",

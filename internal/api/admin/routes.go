@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/api"
+	"github.com/counterfoil-iap/counterfoil/internal/config"
 )
 
 // Prefix starts the path of every route.
@@ -18,8 +19,9 @@ const Prefix = "/v1/admin"
 // timeout leaves time to answer before API Gateway gives up, at 30 seconds.
 const timeout = 25 * time.Second
 
-// endpoint is one route. Query names the parameters that it takes, beside user_id.
+// endpoint is one route. Role is the least that a key needs. Query names the parameters that it takes, beside user_id.
 type endpoint struct {
+	role                config.Role
 	method, path, query string
 	handle              func(*call) error
 }
@@ -31,47 +33,48 @@ type endpoint struct {
 // a customer is deleted by POST: DELETE customers/a%2Fgrants%2Fpro would withdraw a grant of the user "a".
 func endpoints() []endpoint {
 	const (
-		get, put, post, del = http.MethodGet, http.MethodPut, http.MethodPost, http.MethodDelete
-		paged, realm        = "cursor limit", "environment trust"
+		get, put, post, del  = http.MethodGet, http.MethodPut, http.MethodPost, http.MethodDelete
+		read, support, admin = config.RoleRead, config.RoleSupport, config.RoleAdmin
+		paged, realm         = "cursor limit", "environment trust"
 	)
 	return []endpoint{
-		{get, "/project", "", getProject},                     // -> Project
-		{get, "/lookup", "q", lookUp},                         // -> support.Matches
-		{post, "/inspect", "device_identifier", inspectProof}, // the proof, as pasted -> Inspection
+		{read, get, "/project", "", getProject},                     // -> Project
+		{read, get, "/lookup", "q", lookUp},                         // -> support.Matches
+		{read, post, "/inspect", "device_identifier", inspectProof}, // the proof, as pasted -> Inspection
 
-		{get, "/customers/{userId}", "at", getCustomer},                    // -> support.Report
-		{get, "/customers/{userId}/transactions", paged, listTransactions}, // -> support.TransactionPage
-		{get, "/customers/{userId}/timeline", paged, listTimeline},         // -> support.TimelinePage
-		{get, "/customers/{userId}/balances", "", getBalances},             // -> support.Balances
-		{get, "/customers/{userId}/deliveries", paged, listDeliveries},     // -> outbox.Page
+		{read, get, "/customers/{userId}", "at", getCustomer},                    // -> support.Report
+		{read, get, "/customers/{userId}/transactions", paged, listTransactions}, // -> support.TransactionPage
+		{read, get, "/customers/{userId}/timeline", paged, listTimeline},         // -> support.TimelinePage
+		{read, get, "/customers/{userId}/balances", "", getBalances},             // -> support.Balances
+		{read, get, "/customers/{userId}/deliveries", paged, listDeliveries},     // -> outbox.Page
 
-		{put, "/customers/{userId}/grants/{entitlement}", "", grant},    // grantBody -> support.Report
-		{del, "/customers/{userId}/grants/{entitlement}", "", withdraw}, // grantBody -> support.Report
-		{post, "/customers/{userId}/spend", "", spend},                  // Idempotency-Key, spendBody -> Spent
-		{post, "/customers/{userId}/merge", "", merge},                  // mergeBody -> support.Report
-		{post, "/customers/{userId}/tokens", "", linkToken},             // tokenBody -> support.Report
-		{post, "/customers/{userId}/consent", "", setConsent},           // consentBody -> support.Report
-		{post, "/customers/{userId}/reset-sandbox", "", resetSandbox},   // -> support.Report
-		{post, "/customers/{userId}/delete", "", deleteCustomer},        // deleteBody -> Deleted
-		{post, "/customers/{userId}/replay", "", replayEvent},           // replayBody -> outbox.Page
+		{support, put, "/customers/{userId}/grants/{entitlement}", "", grant},    // grantBody -> support.Report
+		{support, del, "/customers/{userId}/grants/{entitlement}", "", withdraw}, // grantBody -> support.Report
+		{support, post, "/customers/{userId}/spend", "", spend},                  // Idempotency-Key, spendBody -> Spent
+		{admin, post, "/customers/{userId}/merge", "", merge},                    // mergeBody -> support.Report
+		{admin, post, "/customers/{userId}/tokens", "", linkToken},               // tokenBody -> support.Report
+		{admin, post, "/customers/{userId}/consent", "", setConsent},             // consentBody -> support.Report
+		{admin, post, "/customers/{userId}/reset-sandbox", "", resetSandbox},     // -> support.Report
+		{admin, post, "/customers/{userId}/delete", "", deleteCustomer},          // deleteBody -> Deleted
+		{support, post, "/customers/{userId}/replay", "", replayEvent},           // replayBody -> outbox.Page
 
-		{get, "/purchases/{transactionId}", realm, getPurchase},                               // -> support.Purchase
-		{post, "/purchases/{transactionId}/transfer", realm, transfer},                        // transferBody -> support.Purchase
-		{post, "/purchases/{transactionId}/reverify", realm, reverifyNow},                     // -> Reverified
-		{post, "/purchases/{transactionId}/extend", realm, extend},                            // Idempotency-Key, extendBody -> Changed
-		{post, "/purchases/{transactionId}/partner/modify-payment", realm, modifyPayment},     // modifyBody -> Changed
-		{post, "/purchases/{transactionId}/partner/extend-renewal", realm, extendRenewalDate}, // renewalBody -> Changed
-		{post, "/purchases/{transactionId}/partner/payment-details", realm, paymentDetails},   // partnerIDs -> Payment
+		{read, get, "/purchases/{transactionId}", realm, getPurchase},                                // -> support.Purchase
+		{support, post, "/purchases/{transactionId}/transfer", realm, transfer},                      // transferBody -> support.Purchase
+		{support, post, "/purchases/{transactionId}/reverify", realm, reverifyNow},                   // -> Reverified
+		{support, post, "/purchases/{transactionId}/extend", realm, extend},                          // Idempotency-Key, extendBody -> Changed
+		{admin, post, "/purchases/{transactionId}/partner/modify-payment", realm, modifyPayment},     // modifyBody -> Changed
+		{admin, post, "/purchases/{transactionId}/partner/extend-renewal", realm, extendRenewalDate}, // renewalBody -> Changed
+		{admin, post, "/purchases/{transactionId}/partner/payment-details", realm, paymentDetails},   // partnerIDs -> Payment
 
-		{post, "/test-notifications", "environment bundle_id", requestTest},    // -> TestRequested
-		{get, "/test-notifications/{token}", "environment bundle_id", getTest}, // -> TestResult
+		{admin, post, "/test-notifications", "environment bundle_id", requestTest},   // -> TestRequested
+		{read, get, "/test-notifications/{token}", "environment bundle_id", getTest}, // -> TestResult
 
-		{post, "/offers/promotional", "", signPromotional},               // promotionalBody -> OfferSignature
-		{post, "/offers/promotional-jws", "", signPromotionalJWS},        // promotionalJWSBody -> OfferJWS
-		{post, "/offers/introductory-eligibility", "", signIntroductory}, // introductoryBody -> OfferJWS
+		{admin, post, "/offers/promotional", "", signPromotional},               // promotionalBody -> OfferSignature
+		{admin, post, "/offers/promotional-jws", "", signPromotionalJWS},        // promotionalJWSBody -> OfferJWS
+		{admin, post, "/offers/introductory-eligibility", "", signIntroductory}, // introductoryBody -> OfferJWS
 
-		{get, "/deliveries/failed", paged, listFailed},                           // -> outbox.Page
-		{post, "/notifications/{notificationId}/replay", "", replayNotification}, // -> outbox.Page
+		{read, get, "/deliveries/failed", paged, listFailed},                              // -> outbox.Page
+		{support, post, "/notifications/{notificationId}/replay", "", replayNotification}, // -> outbox.Page
 	}
 }
 
@@ -100,15 +103,18 @@ func Routes(a *Parts) []api.Route {
 // authenticated is the one place where the key is checked. It is also the only source of a call's project.
 func (a *Parts) authenticated(handle func(*call) error) func(*api.Call) error {
 	return func(c *api.Call) error {
-		project := a.Env.Config.BySecretKey(c.Bearer())
+		project, key := a.Env.Config.BySecretKey(c.Bearer())
 		if project == nil {
 			return &api.Error{
 				Message: "Invalid secret key.", Code: api.CodeInvalidSecretKey,
-				Suggestion: "Send Authorization: Bearer sk_..., with a key whose SHA-256 is in the project's secret_key_sha256.",
+				Suggestion: "Send Authorization: Bearer sk_..., with a key whose SHA-256 is in the project's secret_keys or secret_key_sha256.",
 			}
 		}
 		c.Note("project", project.ID)
-		return handle(&call{Call: c, Parts: a, project: project})
+		if key.Name != "" {
+			c.ActAs(key.Name)
+		}
+		return handle(&call{Call: c, Parts: a, project: project, key: key})
 	}
 }
 

@@ -15,9 +15,9 @@ import (
 func Settings(project *config.Project, report Report) {
 	catalogue(project.Products, report)
 	appleIDs(project, report)
-	if len(project.SecretKeySHA256) == 0 {
+	if len(project.Keys()) == 0 {
 		report.warn("secret key", "there is none, so nothing opens the admin API or the console",
-			"Add the SHA-256 digest of an sk_ key under secret_key_sha256.")
+			"Make one: counterfoil key NAME --role admin")
 	}
 	if project.Sandbox != config.SandboxAllow {
 		report.warn("sandbox", fmt.Sprintf("the policy is %s, and App Review buys in the sandbox", project.Sandbox),

@@ -52,7 +52,7 @@ func NewPlan(a Answers) (*Plan, error) {
 	a.ID, a.Entitlement = cmp.Or(a.ID, defaultID(a.BundleIDs[0])), cmp.Or(a.Entitlement, DefaultEntitlement)
 	p := &Plan{
 		PublicKey: "pk_" + strings.ToLower(rand.Text()),
-		SecretKey: "sk_" + strings.ToLower(rand.Text()+rand.Text()),
+		SecretKey: config.NewSecretKey(),
 		answers:   a,
 	}
 	if a.StoreKitFile != "" {

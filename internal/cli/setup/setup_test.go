@@ -28,7 +28,7 @@ func TestPlanFromStoreKit(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	p := cfg.BySecretKey(plan.SecretKey)
+	p, _ := cfg.BySecretKey(plan.SecretKey)
 	if p == nil || p.ID != "myapp" || p.PublicKey != plan.PublicKey || strings.Contains(string(plan.Text), plan.SecretKey) {
 		t.Fatalf("wrong keys in\n%s", plan.Text)
 	}

@@ -47,7 +47,7 @@ function parse(text) {
 
 function refusal({ status, headers }, answer) {
   if (status === 401) {
-    return failure('That secret key is not accepted.', 'It starts with sk_, and its SHA-256 must be in the project’s secret_key_sha256.', { status });
+    return failure('That secret key is not accepted.', 'It starts with sk_, and its SHA-256 must be in the project’s secret_keys or secret_key_sha256.', { status });
   }
   const requestId = status >= 500 && headers.get('X-Request-Id');
   if (answer?.details) {
@@ -84,7 +84,7 @@ const grantPath = (entitlement) => `/grants/${encodeURIComponent(entitlement)}`;
 export async function tryKey(key) {
   // A header cannot carry other characters, and fetch would report that as a network failure.
   if (!/^[!-~]+$/.test(key)) throw refusal({ status: 401 });
-  await send(key, 'GET', 'project');
+  return send(key, 'GET', 'project');
 }
 
 export const project = () => call('GET', 'project');

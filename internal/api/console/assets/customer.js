@@ -9,6 +9,7 @@ import { count, moment } from './format.js';
 import { refresh } from './links.js';
 import { badge, button, card, empty, facts, id, name, small, verdict } from './parts.js';
 import { purchaseBlock } from './purchase.js';
+import { may } from './session.js';
 import { timeline } from './timeline.js';
 
 export async function customerView(params) {
@@ -22,7 +23,7 @@ export async function customerView(params) {
         el('div', {}, el('h1', { tabindex: -1 }, name(user)), small('As of ', moment(report.at), '. Times are UTC.')),
         el('div', { class: 'row' },
           button('Refresh', refresh),
-          button('Grant access', () => grant(report), { class: 'primary' }))),
+          may('support') && button('Grant access', () => grant(report), { class: 'primary' }))),
       verdict(tone(report), report.summary),
       el('div', { class: 'columns overview' }, entitlements(report), balances(report), grants(report)),
       timeline({ purchases: report.purchases, grants: [...report.grants, ...report.ended_grants], at: report.at }),
@@ -54,7 +55,7 @@ function balances(report) {
 function grants(report) {
   const rows = report.grants.map((g) => el('li', { class: 'spread' },
     el('span', {}, name(g.entitlement), ' ', small(g.expires_date ? ['until ', moment(g.expires_date)] : 'with no end')),
-    button('Withdraw', () => withdraw(report.user_id, g.entitlement), { class: 'small', 'aria-label': `Withdraw ${g.entitlement}` })));
+    may('support') && button('Withdraw', () => withdraw(report.user_id, g.entitlement), { class: 'small', 'aria-label': `Withdraw ${g.entitlement}` })));
   return card('Grants', rows.length ? el('ul', { class: 'stack' }, rows) : empty('None'), notShown(report.omitted.grants, 'more grant'));
 }
 

@@ -7,6 +7,7 @@ import { count, moment, words } from './format.js';
 import { customerLink } from './links.js';
 import { pagedTable } from './paged.js';
 import { badge, button, heading, id, name, small } from './parts.js';
+import { may } from './session.js';
 
 const TONES = { delivered: 'good', pending: 'warn', failed: 'bad' };
 const ENDPOINTS = { '@event_bus': 'EventBridge', '@forward': 'Forwarding' };
@@ -20,7 +21,7 @@ const COLUMNS = [
     small(d.attempts > 1 && count(d.attempts, 'attempt')),
     small(d.next_attempt_at && ['Next ', moment(d.next_attempt_at)]),
   ]],
-  ['', (d) => button('Replay', () => replay(d), {
+  ['', (d) => may('support') && button('Replay', () => replay(d), {
     class: 'small', 'aria-label': `Replay ${d.event_id ?? d.notification_id} to ${d.endpoint_id}`,
   })],
 ];

@@ -7,6 +7,7 @@ import { day, moment, money, words } from './format.js';
 import { customerLink } from './links.js';
 import { pagedTable } from './paged.js';
 import { button, name, small } from './parts.js';
+import { may } from './session.js';
 
 const SOURCES = {
   client: 'The app',
@@ -14,7 +15,7 @@ const SOURCES = {
   v2: 'Apple',
   fetched: 'A check with Apple',
   schedule: 'The schedule',
-  admin: 'The secret key',
+  admin: 'A secret key',
   import: 'An import',
 };
 // Apple charges a renewal up to a day early, which is not worth a line.
@@ -29,8 +30,8 @@ export function eventTable(user) {
       ['Recorded', when],
       ['Event', (e) => [words(e.type), small(name(e.product_id ?? e.entitlement))]],
       ['Details', details],
-      ['Told by', (e) => [SOURCES[e.source] ?? e.source, small(e.notification_type)]],
-      ['', (e) => button('Replay', () => replay({ user_id: user, event_id: e.id, event_type: e.type }), {
+      ['Told by', (e) => [SOURCES[e.source] ?? e.source, small(e.notification_type), small(name(e.key_name))]],
+      ['', (e) => may('support') && button('Replay', () => replay({ user_id: user, event_id: e.id, event_type: e.type }), {
         class: 'small', 'aria-label': `Replay ${e.type}, ${e.recorded_at}`,
       })],
     ],

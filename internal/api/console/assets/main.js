@@ -1,5 +1,6 @@
 // Shows the view that the address names.
 
+import * as api from './api.js';
 import { checkerView } from './checker.js';
 import { customerView } from './customer.js';
 import { failedView } from './deliveries.js';
@@ -8,7 +9,7 @@ import { fill } from './dom.js';
 import { currentPlace, href, refresh } from './links.js';
 import { heading, loading, problem } from './parts.js';
 import { homeView, searchView } from './search.js';
-import { secretKey, setSecretKey } from './session.js';
+import { knowsRole, secretKey, setRole, setSecretKey } from './session.js';
 import { signInView } from './signin.js';
 
 // A view resolves to {title, content, focus}, where focus is an optional selector, or to {redirect}.
@@ -29,6 +30,7 @@ async function build(reason) {
   const { view, params } = currentPlace();
   if (!VIEWS.has(view)) return { redirect: href('') };
   try {
+    if (!knowsRole()) setRole((await api.project()).key.role);
     return await VIEWS.get(view)(params);
   } catch (error) {
     return { title: 'Problem', content: [heading('This page could not be loaded'), problem(error, refresh)] };

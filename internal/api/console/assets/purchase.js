@@ -5,6 +5,7 @@ import { el, joined } from './dom.js';
 import { count, moment, money, words } from './format.js';
 import { customerLink } from './links.js';
 import { badge, button, facts, id, name } from './parts.js';
+import { may } from './session.js';
 
 const STATE_TONES = { active: 'good', grace_period: 'warn', billing_retry: 'warn', revoked: 'bad' };
 const TRUST = { test_root: 'Test signature', xcode: 'Signed by Xcode', unverified: 'Not verified' };
@@ -23,8 +24,8 @@ export function purchaseBlock(p, viewer) {
     el('div', { class: 'spread' },
       el('div', { class: 'row' }, el('h3', {}, name(p.product_id)), badges(p)),
       el('div', { class: 'row' },
-        button('Re-verify', () => reverify(p), about('Re-verify')),
-        button('Transfer', () => transfer(p), about('Transfer')))),
+        may('support') && button('Re-verify', () => reverify(p), about('Re-verify')),
+        may('support') && button('Transfer', () => transfer(p), about('Transfer')))),
     el('p', { class: 'muted' }, p.summary),
     facts([
       ['Original transaction', id(p.original_transaction_id)],

@@ -7,6 +7,7 @@ import { moment } from './format.js';
 import { customerHref, customerLink } from './links.js';
 import { badge, button, card, empty, facts, heading, id, name, table, verdict } from './parts.js';
 import { purchaseBlock, stateBadge } from './purchase.js';
+import { may } from './session.js';
 import { timeline } from './timeline.js';
 
 const ID_KINDS = {
@@ -72,7 +73,7 @@ export async function searchView(params) {
   };
 }
 
-const fetchButton = (transactionId) => button('Fetch from Apple', () => fetchFromApple(transactionId), { class: 'small' });
+const fetchButton = (transactionId) => may('support') && button('Fetch from Apple', () => fetchFromApple(transactionId), { class: 'small' });
 
 function nothing(text) {
   return verdict('plain', 'No customer or purchase has this id.',

@@ -14,11 +14,25 @@ function withStorage(use) {
 
 let key = withStorage((storage) => storage.getItem(ITEM));
 
+// Each role may do all that those before it may.
+const ROLES = ['read', 'support', 'admin'];
+let role = null;
+
 export const secretKey = () => key;
+
+export const knowsRole = () => role !== null;
+
+/** Whether to offer what needs this role. The server checks for itself. */
+export const may = (needed) => ROLES.indexOf(role) >= ROLES.indexOf(needed);
+
+export function setRole(next) {
+  role = next;
+}
 
 /** Signs in, or with null signs out, and tells the page. */
 export function setSecretKey(next, reason) {
   key = next;
+  if (!next) role = null;
   withStorage((storage) => (next ? storage.setItem(ITEM, next) : storage.removeItem(ITEM)));
   dispatchEvent(new CustomEvent('sessionchange', { detail: reason }));
 }

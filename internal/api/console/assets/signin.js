@@ -3,7 +3,7 @@
 import * as api from './api.js';
 import { el } from './dom.js';
 import { field, heading, id, problem, slot, submitting } from './parts.js';
-import { setSecretKey } from './session.js';
+import { setRole, setSecretKey } from './session.js';
 
 /** `reason` is the error that ended the last session, if one did. */
 export function signInView(reason) {
@@ -15,7 +15,7 @@ export function signInView(reason) {
   const onsubmit = submitting(submit, failure, async () => {
     const text = key.value.trim();
     key.select();
-    await api.tryKey(text);
+    setRole((await api.tryKey(text)).key.role);
     setSecretKey(text);
   });
   return {
