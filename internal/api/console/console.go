@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"path"
 	"strings"
+	"sync"
 
 	"github.com/counterfoil-iap/counterfoil/internal/api"
 )
@@ -41,26 +42,43 @@ func Routes() []api.Route {
 	}
 }
 
+// bundled is made on the first request, so that the admin API's cold start does not pay for it.
+var bundled = sync.OnceValues(func() (*bundle, error) { return newBundle(page, assets) })
+
 // servePage links to the files by a relative path, since a stage or a proxy may add a prefix that the handler never sees.
 func servePage(folder string) func(*api.Call) error {
-	body := bytes.ReplaceAll(page, []byte(`="assets/`), []byte(`="`+folder))
 	return func(c *api.Call) error {
-		send(c, "text/html; charset=utf-8", body)
+		b, err := bundled()
+		if err != nil {
+			return err
+		}
+		send(c, "text/html; charset=utf-8", bytes.ReplaceAll(b.page, []byte(`="assets/`), []byte(`="`+folder)))
 		return nil
 	}
 }
 
 func serveAsset(c *api.Call) error {
-	name := c.Param("path")
-	body, err := assets.ReadFile("assets/" + name)
+	b, err := bundled()
 	if err != nil {
-		return api.NotFound("The console has no such file.", "Open /console.")
+		return err
+	}
+	name := c.Param("path")
+	var body []byte
+	switch name {
+	case scriptName:
+		body = b.script
+	case stylesName:
+		body = b.styles
+	default:
+		if body, err = assets.ReadFile("assets/" + name); err != nil {
+			return api.NotFound("The console has no such file.", "Open /console.")
+		}
 	}
 	send(c, contentTypes[path.Ext(name)], body)
 	return nil
 }
 
-// send has the browser ask before reusing a file, so that a deployment never leaves it with modules of two versions.
+// send has the browser ask before reusing a file, so that a deployment never leaves it with files of two versions.
 func send(c *api.Call, contentType string, body []byte) {
 	sum := sha256.Sum256(body)
 	tag := fmt.Sprintf(`"%x"`, sum[:12])

@@ -4,7 +4,6 @@ import (
 	"log/slog"
 	"net/http"
 	"net/url"
-	"os"
 	"regexp"
 	"strings"
 	"testing"
@@ -33,11 +32,7 @@ func get(t *testing.T, stage, path string, headers map[string]string) events.API
 
 var reference = regexp.MustCompile(`(?:src="|<link [^>]*href="|import .* from ')([^"']+)`)
 
-func TestEveryFileIsReachedFromThePage(t *testing.T) {
-	files, err := os.ReadDir("assets")
-	if err != nil {
-		t.Fatal(err)
-	}
+func TestThePageLoadsInFourRequests(t *testing.T) {
 	for page, stage := range map[string]string{"/console": "$default", "/console/": "$default", "/prod/console": "prod", "/prod/console/": "prod"} {
 		seen := map[string]bool{}
 		for queue := []*url.URL{{Path: page}}; len(queue) > 0; queue = queue[1:] {
@@ -65,8 +60,8 @@ func TestEveryFileIsReachedFromThePage(t *testing.T) {
 				queue = append(queue, next)
 			}
 		}
-		if len(seen)-1 != len(files) {
-			t.Errorf("%s leads to %d of %d files", page, len(seen)-1, len(files))
+		if len(seen) != 4 {
+			t.Errorf("%s leads to %v, and not to a script, a style sheet and an icon", page, seen)
 		}
 	}
 }
