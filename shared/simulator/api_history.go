@@ -74,11 +74,7 @@ func (s *Store) page(c *call, keep func(*transaction) bool, descending bool) (tr
 
 func (s *Store) refundHistory(c *call) (reply, error) {
 	refunded := func(t *transaction) bool { return t.revoked() && !t.purchase.shared }
-	page, err := s.page(c, refunded, false)
-	if err != nil {
-		return reply{}, err
-	}
-	return jsonReply(page)
+	return jsonUnless(s.page(c, refunded, false))
 }
 
 func (s *Store) transactionHistory(c *call) (reply, error) {
@@ -90,13 +86,10 @@ func (s *Store) transactionHistory(c *call) (reply, error) {
 	v1 := strings.Contains(c.route.path, "/v1/")
 	keep := func(t *transaction) bool { return matches(t) && (!v1 || t.inReceipt() || t.revoked()) }
 	page, err := s.page(c, keep, query.Get("sort") == "DESCENDING")
-	if err != nil {
-		return reply{}, err
-	}
-	return jsonReply(struct {
+	return jsonUnless(struct {
 		appIdentity
 		transactionPage
-	}{s.identity(), page})
+	}{s.identity(), page}, err)
 }
 
 var productTypeFilters = map[Kind]string{

@@ -153,8 +153,5 @@ func (s *Store) testNotificationStatus(c *call) (reply, error) {
 	if err == nil {
 		item.SignedPayload, err = item.notification.signed()
 	}
-	if err != nil {
-		return reply{}, err
-	}
-	return jsonReply(item)
+	return jsonUnless(item, err)
 }

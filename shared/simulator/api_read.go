@@ -76,10 +76,7 @@ func (s *Store) transactionInfo(c *call) (reply, error) {
 		return reply{}, err
 	}
 	signed, err := s.signTransaction(t, now)
-	if err != nil {
-		return reply{}, err
-	}
-	return jsonReply(map[string]string{"signedTransactionInfo": signed})
+	return jsonUnless(map[string]string{"signedTransactionInfo": signed}, err)
 }
 
 func (s *Store) appTransactionInfo(c *call) (reply, error) {
@@ -89,10 +86,7 @@ func (s *Store) appTransactionInfo(c *call) (reply, error) {
 		return reply{}, err
 	}
 	signed, err := s.signAppTransaction(account, now)
-	if err != nil {
-		return reply{}, err
-	}
-	return jsonReply(map[string]string{"signedAppTransactionInfo": signed})
+	return jsonUnless(map[string]string{"signedAppTransactionInfo": signed}, err)
 }
 
 type statusesAnswer struct {
@@ -157,13 +151,10 @@ func (s *Store) orderLookup(c *call) (reply, error) {
 	now := s.now
 	s.mu.Unlock()
 	signed, err := s.signTransactions(found, now)
-	if err != nil {
-		return reply{}, err
-	}
-	return jsonReply(struct {
+	return jsonUnless(struct {
 		Status int      `json:"status"`
 		Signed []string `json:"signedTransactions,omitempty"`
-	}{bit(len(found) == 0), signed})
+	}{bit(len(found) == 0), signed}, err)
 }
 
 // admits reports whether a repeatable filter lets a value through.

@@ -111,10 +111,8 @@ func (s *Store) extendRenewalDate(c *call) (reply, error) {
 		return reply{}, errOriginalID
 	case errors.Is(err, errTransactionNotFound):
 		return reply{}, errOriginalNotFound
-	case err != nil:
-		return reply{}, err
 	}
-	return jsonReply(answer)
+	return jsonUnless(answer, err)
 }
 
 var countryCode = regexp.MustCompile(`^[A-Z]{3}$`)

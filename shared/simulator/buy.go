@@ -1,6 +1,7 @@
 package simulator
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -137,13 +138,9 @@ func (p *purchase) choose(o order) {
 	plan.offer, plan.offerLeft = Offer{}, 0
 	if o.offer != nil {
 		plan.offer, plan.offerLeft = *o.offer, max(o.offer.Periods, 1)
-		if plan.offer.Period == "" {
-			plan.offer.Period = o.product.Period
-		}
+		plan.offer.Period = cmp.Or(plan.offer.Period, o.product.Period)
 	}
-	if o.token != "" {
-		p.token = o.token
-	}
+	p.token = cmp.Or(o.token, p.token)
 }
 
 func (s *Store) changePlan(p *purchase, o order) error {

@@ -1,7 +1,8 @@
 package simulator
 
 import (
-	"container/heap"
+	"cmp"
+	"slices"
 	"time"
 )
 
@@ -33,8 +34,8 @@ func (s *Store) step(limit time.Time) bool {
 		s.now = later(s.now, limit)
 		return false
 	}
-	next := heap.Pop(&s.timers).(*timer)
-	s.now = later(s.now, next.at)
+	next := s.timers[0]
+	s.timers, s.now = s.timers[1:], later(s.now, next.at)
 	next.run()
 	return true
 }
@@ -49,8 +50,11 @@ func (s *Store) passStatements(a *Account) {
 	}
 }
 
+// at keeps the timers soonest first, and otherwise in the order of setting.
 func (s *Store) at(t time.Time, run func()) {
-	heap.Push(&s.timers, &timer{at: t, order: s.nextSerial(), run: run})
+	next := &timer{at: t, order: s.nextSerial(), run: run}
+	i, _ := slices.BinarySearchFunc(s.timers, next, func(a, b *timer) int { return cmp.Or(a.at.Compare(b.at), cmp.Compare(a.order, b.order)) })
+	s.timers = slices.Insert(s.timers, i, next)
 }
 
 func later(a, b time.Time) time.Time {
@@ -71,24 +75,4 @@ type timer struct {
 	at    time.Time
 	order int64
 	run   func()
-}
-
-// timers is a heap, soonest first and otherwise in the order of setting.
-type timers []*timer
-
-func (h timers) Len() int      { return len(h) }
-func (h timers) Swap(i, j int) { h[i], h[j] = h[j], h[i] }
-func (h *timers) Push(x any)   { *h = append(*h, x.(*timer)) }
-
-func (h timers) Less(i, j int) bool {
-	if c := h[i].at.Compare(h[j].at); c != 0 {
-		return c < 0
-	}
-	return h[i].order < h[j].order
-}
-
-func (h *timers) Pop() any {
-	last := (*h)[len(*h)-1]
-	*h = (*h)[:len(*h)-1]
-	return last
 }

@@ -41,7 +41,7 @@ func (p *purchase) renewalState(now time.Time) *renewalState {
 func (s *Store) eventFor(t *transaction, kind, subtype string) *event {
 	p := t.purchase
 	p.account.stated = s.now
-	return &event{kind: kind, subtype: subtype, account: p.account, transaction: t.frozen(), renewal: p.renewalState(s.now)}
+	return &event{kind: kind, subtype: subtype, at: s.now, account: p.account, transaction: t.frozen(), renewal: p.renewalState(s.now)}
 }
 
 func (s *Store) notify(t *transaction, kind, subtype string) { s.send(s.eventFor(t, kind, subtype)) }

@@ -45,7 +45,7 @@ func (a *Account) Extend(productID string, days int) error {
 // extend grants a request once, however often it is repeated.
 func (s *Store) extend(p *purchase, days int, requestID string) (extension, error) {
 	recent := 0
-	for _, e := range s.extensions[p] {
+	for _, e := range p.extensions {
 		if requestID != "" && e.requestID == requestID {
 			return e, nil
 		}
@@ -63,7 +63,7 @@ func (s *Store) extend(p *purchase, days int, requestID string) (extension, erro
 		return extension{}, errExtendMaximum
 	}
 	e := extension{requestID: requestID, at: s.now, until: last.expires.AddDate(0, 0, days), item: last}
-	s.extensions[p] = append(s.extensions[p], e)
+	p.extensions = append(p.extensions, e)
 	s.moveExpiry(p, e.until)
 	return e, nil
 }

@@ -52,13 +52,9 @@ type limited struct {
 
 // Inject adds a fault. Where several apply to a call, the earliest is used.
 func (s *Store) Inject(f Fault) {
-	g := &s.gate
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	g.faults = append(g.faults, &f)
-	if g.cleared == nil {
-		g.cleared = make(chan struct{})
-	}
+	s.gate.mu.Lock()
+	defer s.gate.mu.Unlock()
+	s.gate.faults = append(s.gate.faults, &f)
 }
 
 // ClearFaults removes every fault and releases stalled calls.
@@ -66,10 +62,8 @@ func (s *Store) ClearFaults() {
 	g := &s.gate
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if g.cleared != nil {
-		close(g.cleared)
-	}
-	g.faults, g.cleared = nil, nil
+	close(g.cleared)
+	g.faults, g.cleared = nil, make(chan struct{})
 }
 
 // Calls returns how many requests an endpoint has had, whatever became of them. The empty name counts them all.
@@ -110,9 +104,6 @@ func (s *Store) throughGate(c *call) reply {
 func (g *gate) count(c *call, now time.Time) time.Duration {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if g.calls == nil {
-		g.calls, g.limiters = map[Endpoint]int{}, map[limited]*rate.Limiter{}
-	}
 	g.calls[c.route.endpoint]++
 	g.calls[""]++
 	limit := float64(c.route.perSecond)

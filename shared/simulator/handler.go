@@ -5,7 +5,9 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
+	"maps"
 	"net/http"
+	"net/http/httptest"
 	"strings"
 )
 
@@ -100,9 +102,9 @@ var routes = []route{
 	{RequestTestNotification, serverAPI, "POST", "/inApps/v1/notifications/test", 1, (*Store).requestTestNotification},
 	{TestNotificationStatus, serverAPI, "GET", "/inApps/v1/notifications/test/{id}", 1, (*Store).testNotificationStatus},
 	{VerifyReceipt, receiptService, "", "/verifyReceipt", 0, (*Store).verifyReceipt},
-	{ModifySubscriptionPayment, partnerService, "POST", partnerPath + "/modifySubscriptionPayment", 0, (*Store).modifySubscriptionPayment},
-	{PaymentDetails, partnerService, "POST", partnerPath + "/paymentDetails", 0, (*Store).paymentDetails},
-	{ExtendAutoRenewDate, partnerService, "POST", partnerPath + "/extendAutoRenewDate", 0, (*Store).extendAutoRenewDate},
+	{ModifySubscriptionPayment, partnerService, "POST", partnerPath + "/modifySubscriptionPayment", 0, partnerCall((*Store).modifySubscriptionPayment)},
+	{PaymentDetails, partnerService, "POST", partnerPath + "/paymentDetails", 0, partnerCall((*Store).paymentDetails)},
+	{ExtendAutoRenewDate, partnerService, "POST", partnerPath + "/extendAutoRenewDate", 0, partnerCall((*Store).extendAutoRenewDate)},
 }
 
 // call is one request, with its body read.
@@ -120,17 +122,17 @@ type reply struct {
 	body   []byte
 }
 
-func (r *reply) Header() http.Header { return r.header }
-func (r *reply) WriteHeader(s int)   { r.status = s }
-
-func (r *reply) Write(b []byte) (int, error) {
-	r.body = append(r.body, b...)
-	return len(b), nil
-}
-
 func jsonReply[T any](value T) (reply, error) {
 	body, err := json.Marshal(value)
 	return reply{status: http.StatusOK, header: http.Header{"Content-Type": {"application/json"}}, body: body}, err
+}
+
+// jsonUnless answers with a value, unless making it failed.
+func jsonUnless[T any](value T, err error) (reply, error) {
+	if err != nil {
+		return reply{}, err
+	}
+	return jsonReply(value)
 }
 
 func textReply(status int, text string) reply {
@@ -161,9 +163,7 @@ func (s *Store) endpointHandler(r route, environment Environment) http.HandlerFu
 			return
 		}
 		answer := s.throughGate(&call{Request: request, route: r, environment: environment, body: body})
-		for key, values := range answer.header {
-			w.Header()[key] = values
-		}
+		maps.Copy(w.Header(), answer.header)
 		w.WriteHeader(answer.status)
 		_, _ = w.Write(answer.body) // The client may have gone.
 	}
@@ -193,8 +193,8 @@ type refusal interface {
 }
 
 func (s *Store) respondOCSP(c *call) (reply, error) {
-	answer := reply{status: http.StatusOK, header: http.Header{}}
+	answer := httptest.NewRecorder()
 	c.Body = io.NopCloser(bytes.NewReader(c.body))
-	s.config.Signer.OCSPHandler().ServeHTTP(&answer, c.Request)
-	return answer, nil
+	s.config.Signer.OCSPHandler().ServeHTTP(answer, c.Request)
+	return reply{answer.Code, answer.Header(), answer.Body.Bytes()}, nil
 }

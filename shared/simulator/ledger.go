@@ -21,6 +21,7 @@ type purchase struct {
 	shares []*purchase
 	// webOrderID names the subscription in partner calls.
 	webOrderID string
+	extensions []extension
 }
 
 // item is one thing paid for: a subscription period or a one-time product.

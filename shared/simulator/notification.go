@@ -7,10 +7,11 @@ import (
 	"io"
 	"net"
 	"net/http"
-	"net/url"
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/counterfoil-iap/counterfoil/shared/internal/outbound"
 )
 
 // Format is the shape of an app's notifications.
@@ -28,13 +29,6 @@ const (
 	// NoNotifications is an app with no notification URL.
 	NoNotifications Format = "none"
 )
-
-func (f Format) check() error {
-	if known := []Format{V2, V1Unified, V1Earliest, V1Both, NoNotifications}; !slices.Contains(known, f) {
-		return fmt.Errorf("notification format %q is not one of %v", f, known)
-	}
-	return nil
-}
 
 // Hours from each failed attempt to the next.
 var (
@@ -175,10 +169,7 @@ var errReceiverRefused = errors.New("the receiver refused the notification")
 // Post returns a Deliver hook that POSTs to a URL as Apple does: it waits 5 seconds,
 // follows no redirect, and takes 200 to 206 as success.
 func Post(address string) func(*Notification) error {
-	client := &http.Client{
-		Timeout:       5 * time.Second,
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}
+	client := outbound.Client(&http.Client{Timeout: 5 * time.Second})
 	return func(n *Notification) error {
 		body, err := n.Body()
 		if err != nil {
@@ -187,10 +178,7 @@ func Post(address string) func(*Notification) error {
 		resp, err := client.Post(address, "application/json", bytes.NewReader(body))
 		if err != nil {
 			// The URL stays out of the error, since its path may hold a key.
-			if withURL, ok := errors.AsType[*url.Error](err); ok {
-				err = withURL.Err
-			}
-			return fmt.Errorf("posting a notification: %w", err)
+			return fmt.Errorf("posting a notification: %w", outbound.WithoutURL(err))
 		}
 		defer resp.Body.Close()
 		_, _ = io.Copy(io.Discard, io.LimitReader(resp.Body, 1<<16)) // Draining lets the connection be used again.

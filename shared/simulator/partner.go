@@ -58,26 +58,28 @@ type partnerRequest struct {
 	ExtendTo         json.Number `json:"extendTo"`
 }
 
-// partnerCall checks what the three calls have in common, and then runs one as an action of the customer's account.
-func (s *Store) partnerCall(c *call, run func(partnerRequest, *Account) (reply, error)) (answer reply, err error) {
-	var r partnerRequest
-	if json.Unmarshal(c.body, &r) != nil || r.Receipt == "" || r.CustomerID == "" || r.Password == "" {
-		return reply{}, errPartnerMissing
+// partnerCall serves one of the three calls. It checks what they have in common, and then runs it as an action of the customer's account.
+func partnerCall(run func(*Store, partnerRequest, *Account) (reply, error)) func(*Store, *call) (reply, error) {
+	return func(s *Store, c *call) (answer reply, err error) {
+		var r partnerRequest
+		if json.Unmarshal(c.body, &r) != nil || r.Receipt == "" || r.CustomerID == "" || r.Password == "" {
+			return reply{}, errPartnerMissing
+		}
+		held, status := s.findReceipt(r.Receipt, c.environment)
+		switch {
+		case r.Password != s.config.SharedSecret:
+			return reply{}, errPartnerPassword
+		case status != 0:
+			return reply{}, errPartnerReceipt
+		case string(r.CustomerID) != held.account.customerID:
+			return reply{}, errPartnerCustomer
+		}
+		err = held.account.act(func(*Store) (err error) {
+			answer, err = run(s, r, held.account)
+			return err
+		})
+		return answer, err
 	}
-	held, status := s.findReceipt(r.Receipt, c.environment)
-	switch {
-	case r.Password != s.config.SharedSecret:
-		return reply{}, errPartnerPassword
-	case status != 0:
-		return reply{}, errPartnerReceipt
-	case string(r.CustomerID) != held.account.customerID:
-		return reply{}, errPartnerCustomer
-	}
-	err = held.account.act(func(*Store) (err error) {
-		answer, err = run(r, held.account)
-		return err
-	})
-	return answer, err
 }
 
 func (r partnerRequest) subscription(a *Account) (*purchase, error) {
@@ -102,34 +104,32 @@ func partnerDate(ms json.Number) time.Time {
 	return time.UnixMilli(n).UTC().Truncate(time.Second)
 }
 
-func (s *Store) modifySubscriptionPayment(c *call) (reply, error) {
-	return s.partnerCall(c, func(r partnerRequest, a *Account) (reply, error) {
-		p, err := r.subscription(a)
-		if err != nil {
-			return reply{}, err
-		}
-		it, effective := p.latest(), s.now
-		if r.EffectiveDate != "" {
-			effective = partnerDate(r.EffectiveDate)
-		}
-		switch ended := p.plan.phase == Expired; {
-		case !r.DisableAutoRenew && !r.Cancel:
-			return reply{}, errPartnerMissing
-		case r.EffectiveDate != "" && (effective.Before(it.start) || !effective.Before(it.expires)):
-			return reply{}, errPartnerDate
-		case ended && r.Cancel:
-			return reply{}, errPartnerNeither
-		case ended:
-			return reply{}, errPartnerDisable
-		}
-		if r.DisableAutoRenew && p.plan.autoRenew {
-			s.setAutoRenew(p, false)
-		}
-		if !r.Cancel {
-			return jsonReply(partnerAnswer{Success: true})
-		}
-		return s.cancelPeriod(it, r, effective)
-	})
+func (s *Store) modifySubscriptionPayment(r partnerRequest, a *Account) (reply, error) {
+	p, err := r.subscription(a)
+	if err != nil {
+		return reply{}, err
+	}
+	it, effective := p.latest(), s.now
+	if r.EffectiveDate != "" {
+		effective = partnerDate(r.EffectiveDate)
+	}
+	switch ended := p.plan.phase == Expired; {
+	case !r.DisableAutoRenew && !r.Cancel:
+		return reply{}, errPartnerMissing
+	case r.EffectiveDate != "" && (effective.Before(it.start) || !effective.Before(it.expires)):
+		return reply{}, errPartnerDate
+	case ended && r.Cancel:
+		return reply{}, errPartnerNeither
+	case ended:
+		return reply{}, errPartnerDisable
+	}
+	if r.DisableAutoRenew && p.plan.autoRenew {
+		s.setAutoRenew(p, false)
+	}
+	if !r.Cancel {
+		return jsonReply(partnerAnswer{Success: true})
+	}
+	return s.cancelPeriod(it, r, effective)
 }
 
 // cancelPeriod refunds a period and leaves auto-renew alone. A partial refund from a later date waits for that date.
@@ -158,21 +158,19 @@ func (s *Store) cancelPeriod(it *item, r partnerRequest, effective time.Time) (r
 	return jsonReply(partnerAnswer{Success: true, CancelState: "CANCELLED"})
 }
 
-func (s *Store) extendAutoRenewDate(c *call) (reply, error) {
-	return s.partnerCall(c, func(r partnerRequest, a *Account) (reply, error) {
-		p, err := r.subscription(a)
-		until := partnerDate(r.ExtendTo)
-		switch {
-		case err != nil:
-			return reply{}, err
-		case r.ExtendTo == "":
-			return reply{}, errPartnerMissing
-		case p.plan.phase != Active || p.latest().revoked() || !until.After(p.latest().expires):
-			return reply{}, errPartnerDate
-		}
-		s.moveExpiry(p, until)
-		return jsonReply(partnerAnswer{Success: true})
-	})
+func (s *Store) extendAutoRenewDate(r partnerRequest, a *Account) (reply, error) {
+	p, err := r.subscription(a)
+	until := partnerDate(r.ExtendTo)
+	switch {
+	case err != nil:
+		return reply{}, err
+	case r.ExtendTo == "":
+		return reply{}, errPartnerMissing
+	case p.plan.phase != Active || p.latest().revoked() || !until.After(p.latest().expires):
+		return reply{}, errPartnerDate
+	}
+	s.moveExpiry(p, until)
+	return jsonReply(partnerAnswer{Success: true})
 }
 
 // Every simulated customer pays this tax on top of the price, and Apple keeps this share of the price.
@@ -181,24 +179,22 @@ const (
 	commissionPercent = 30
 )
 
-func (s *Store) paymentDetails(c *call) (reply, error) {
-	return s.partnerCall(c, func(r partnerRequest, a *Account) (reply, error) {
-		if r.LineItemID == "" {
-			return reply{}, errPartnerMissing
-		}
-		i := slices.IndexFunc(a.transactions, func(t *transaction) bool { return t.lineItem() == string(r.LineItemID) })
-		if i < 0 {
-			return reply{}, errPartnerReceipt
-		}
-		price := a.transactions[i].price
-		return jsonReply(row{
-			"amount_charged":  dollars(price),
-			"tax_amount":      dollars(price * taxPercent / 100),
-			"tax_rate":        dollars(taxPercent * 1000),
-			"amount_remitted": dollars(price * (100 - commissionPercent) / 100),
-			"currency_code":   currency,
-			"charge_country":  storefront,
-		})
+func (s *Store) paymentDetails(r partnerRequest, a *Account) (reply, error) {
+	if r.LineItemID == "" {
+		return reply{}, errPartnerMissing
+	}
+	i := slices.IndexFunc(a.transactions, func(t *transaction) bool { return t.lineItem() == string(r.LineItemID) })
+	if i < 0 {
+		return reply{}, errPartnerReceipt
+	}
+	price := a.transactions[i].price
+	return jsonReply(row{
+		"amount_charged":  dollars(price),
+		"tax_amount":      dollars(price * taxPercent / 100),
+		"tax_rate":        dollars(taxPercent * 1000),
+		"amount_remitted": dollars(price * (100 - commissionPercent) / 100),
+		"currency_code":   currency,
+		"charge_country":  storefront,
 	})
 }
 

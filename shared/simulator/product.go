@@ -1,6 +1,7 @@
 package simulator
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"regexp"
@@ -107,21 +108,17 @@ func (p Period) times(n int) Period {
 
 // after returns the end of a checked period that begins at start.
 func (p Period) after(start time.Time) time.Time {
-	digits, unit := string(p[1:len(p)-1]), p[len(p)-1]
-	if digits[0] == 'T' {
-		n, _ := strconv.Atoi(digits[1:])
-		if unit == 'H' {
-			n *= 60
-		}
+	n, _ := strconv.Atoi(strings.Trim(string(p), "PTDWMYH"))
+	switch unit := p[len(p)-1]; {
+	case unit == 'H':
+		return start.Add(time.Duration(n) * time.Hour)
+	case p[1] == 'T':
 		return start.Add(time.Duration(n) * time.Minute)
-	}
-	n, _ := strconv.Atoi(digits)
-	switch unit {
-	case 'D':
+	case unit == 'D':
 		return start.AddDate(0, 0, n)
-	case 'W':
+	case unit == 'W':
 		return start.AddDate(0, 0, 7*n)
-	case 'Y':
+	case unit == 'Y':
 		n *= 12
 	}
 	// A month from 31 January ends on the last day of February.
@@ -142,9 +139,7 @@ func newListing(p Product, itemID int64) (*listing, error) {
 	if err := p.check(); err != nil {
 		return nil, fmt.Errorf("product %q: %w", p.ID, err)
 	}
-	if p.Group == "" {
-		p.Group = p.ID
-	}
+	p.Group = cmp.Or(p.Group, p.ID)
 	if p.Intro != nil {
 		intro := *p.Intro
 		intro.Type, intro.ID = Introductory, ""

@@ -40,18 +40,11 @@ func (a *Account) Receipt() (string, error) { return a.store.signReceipt(a.recei
 
 // LegacyReceipt returns one transaction's iOS 6 style receipt in base64. Only the store's verifyReceipt can vouch for it.
 func (a *Account) LegacyReceipt(transactionID string) (string, error) {
-	var state *receiptState
-	err := a.store.locked(func() error {
-		t, err := a.transaction(transactionID)
-		if err == nil {
-			state = a.store.legacyState(t)
-		}
-		return err
-	})
+	e, err := a.look(transactionID)
 	if err != nil {
 		return "", err
 	}
-	return a.store.writeLegacyReceipt(state), nil
+	return a.store.writeLegacyReceipt(e.legacyState()), nil
 }
 
 // look copies a transaction and its subscription as they stand.
@@ -63,9 +56,7 @@ func (a *Account) look(transactionID string) (*event, error) {
 	if err != nil {
 		return nil, err
 	}
-	e := s.eventFor(t, "", "")
-	e.at = s.now
-	return e, nil
+	return s.eventFor(t, "", ""), nil
 }
 
 // receiptState is a copy of what a receipt covers: a whole account, or one transaction in the iOS 6 style.
@@ -101,9 +92,8 @@ func (s *Store) accountState(a *Account) *receiptState {
 	return state
 }
 
-func (s *Store) legacyState(t *transaction) *receiptState {
-	e := s.eventFor(t, "", "")
-	state := &receiptState{account: e.account, at: s.now, legacy: true, transactions: []*transaction{e.transaction}}
+func (e *event) legacyState() *receiptState {
+	state := &receiptState{account: e.account, at: e.at, legacy: true, transactions: []*transaction{e.transaction}}
 	if e.renewal != nil {
 		state.renewals = []*renewalState{e.renewal}
 	}

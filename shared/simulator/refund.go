@@ -20,23 +20,23 @@ func (a *Account) Refund(transactionID string, reason RefundReason) error {
 	if reason != OtherReason && reason != AppProblem {
 		return fmt.Errorf("refund reason %d is neither OtherReason nor AppProblem", reason)
 	}
-	return a.onTransaction(transactionID, func(s *Store, t *transaction) error {
-		if err := t.refundable(); err != nil {
-			return err
-		}
+	return a.onRefundable(transactionID, func(s *Store, t *transaction) {
 		s.refund(t, revocation{at: s.now, reason: reason, kind: "REFUND_FULL", share: wholeShare}, true)
-		return nil
 	})
 }
 
-func (t *transaction) refundable() error {
-	switch {
-	case t.purchase.shared:
-		return refuse("transaction %s is shared by a family member, who alone can ask for a refund", t.id)
-	case t.revoked():
-		return refuse("transaction %s is already refunded", t.id)
-	}
-	return nil
+// onRefundable acts on a transaction for which the account could get a refund.
+func (a *Account) onRefundable(id string, change func(s *Store, t *transaction)) error {
+	return a.onTransaction(id, func(s *Store, t *transaction) error {
+		switch {
+		case t.purchase.shared:
+			return refuse("transaction %s is shared by a family member, who alone can ask for a refund", t.id)
+		case t.revoked():
+			return refuse("transaction %s is already refunded", t.id)
+		}
+		change(s, t)
+		return nil
+	})
 }
 
 func (s *Store) refund(t *transaction, r revocation, endRenewals bool) {
@@ -92,24 +92,16 @@ func (a *Account) ReverseRefund(transactionID string) error {
 // RequestRefund has the customer ask for a refund, so that Apple sends CONSUMPTION_REQUEST.
 // The reason is Apple's consumptionRequestReason, UNINTENDED_PURCHASE by default.
 func (a *Account) RequestRefund(transactionID, reason string) error {
-	return a.onTransaction(transactionID, func(s *Store, t *transaction) error {
-		if err := t.refundable(); err != nil {
-			return err
-		}
+	return a.onRefundable(transactionID, func(s *Store, t *transaction) {
 		e := s.eventFor(t, "CONSUMPTION_REQUEST", "")
 		e.consumptionReason = cmp.Or(reason, "UNINTENDED_PURCHASE")
 		s.send(e)
-		return nil
 	})
 }
 
 // DeclineRefund has Apple turn a refund down.
 func (a *Account) DeclineRefund(transactionID string) error {
-	return a.onTransaction(transactionID, func(s *Store, t *transaction) error {
-		if err := t.refundable(); err != nil {
-			return err
-		}
+	return a.onRefundable(transactionID, func(s *Store, t *transaction) {
 		s.notify(t, "REFUND_DECLINED", "")
-		return nil
 	})
 }

@@ -15,10 +15,12 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/google/uuid"
+	"golang.org/x/time/rate"
 
 	"github.com/counterfoil-iap/counterfoil/shared/signtest"
 )
@@ -91,14 +93,13 @@ type Store struct {
 	now              time.Time
 	random           *rand.Rand
 	serial           int64
-	timers           timers
+	timers           []*timer
 	withdrawn        map[*listing]bool
 	accounts         []*Account
 	byName           map[string]*Account
 	byAppTransaction map[string]*Account
 	transactions     map[string]*transaction
 	orders           map[string]*item
-	extensions       map[*purchase][]extension
 	massExtensions   map[[2]string]*massExtension
 	issued           map[[sha256.Size]byte]*receiptState
 	sent, outbox     []*Notification
@@ -135,6 +136,7 @@ func New(config Config) (*Store, error) {
 }
 
 func (c Config) check() error {
+	formats := []Format{V2, V1Unified, V1Earliest, V1Both, NoNotifications}
 	switch {
 	case c.Signer == nil:
 		return errors.New("a signer is required")
@@ -148,8 +150,10 @@ func (c Config) check() error {
 		return fmt.Errorf("renewals are charged at most 24 hours early, not %v", c.RenewalLead)
 	case c.APIKey != nil && c.APIKey.PrivateKey == nil:
 		return errors.New("the API key has no private key")
+	case !slices.Contains(formats, c.Notifications):
+		return fmt.Errorf("notification format %q is not one of %v", c.Notifications, formats)
 	}
-	return c.Notifications.check()
+	return nil
 }
 
 func emptyStore(config Config) *Store {
@@ -164,6 +168,7 @@ func emptyStore(config Config) *Store {
 		products:         map[string]*listing{},
 		firstID:          firstID + random.Int64N(8_000_000)*100_000_000,
 		apiKey:           apiKeyOnce(config.APIKey),
+		gate:             gate{cleared: make(chan struct{}), limiters: map[limited]*rate.Limiter{}, calls: map[Endpoint]int{}},
 		now:              config.Start.UTC().Truncate(time.Second),
 		random:           random,
 		withdrawn:        map[*listing]bool{},
@@ -171,7 +176,6 @@ func emptyStore(config Config) *Store {
 		byAppTransaction: map[string]*Account{},
 		transactions:     map[string]*transaction{},
 		orders:           map[string]*item{},
-		extensions:       map[*purchase][]extension{},
 		massExtensions:   map[[2]string]*massExtension{},
 		issued:           map[[sha256.Size]byte]*receiptState{},
 		tests:            map[string]*Notification{},

@@ -90,11 +90,7 @@ func (s *Store) verifyReceipt(c *call) (reply, error) {
 	if held.legacy {
 		return jsonReply(s.flatAnswer(held))
 	}
-	answer, err := s.verifiedAnswer(held, request.ExcludeOld)
-	if err != nil {
-		return reply{}, err
-	}
-	return jsonReply(answer)
+	return jsonUnless(s.verifiedAnswer(held, request.ExcludeOld))
 }
 
 // findReceipt returns what a receipt said when the store issued it, or the status that refuses it.
@@ -159,7 +155,7 @@ func withoutOldRenewals(all []*transaction) []*transaction {
 func (s *Store) flatAnswer(held *receiptState) flatAnswer {
 	s.mu.Lock()
 	t := s.transactions[held.transactions[0].id]
-	present, newest := s.legacyState(t), s.legacyState(t.purchase.latest().first())
+	present, newest := s.eventFor(t, "", "").legacyState(), s.eventFor(t.purchase.latest().first(), "", "").legacyState()
 	s.mu.Unlock()
 
 	answer := flatAnswer{Receipt: s.flatRow(present.transactions[0])}

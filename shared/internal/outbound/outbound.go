@@ -59,7 +59,7 @@ func (r *Reply) OK() bool { return r.Status/100 == 2 }
 func Do(ctx context.Context, client *http.Client, r Request) (*Reply, error) {
 	req, err := http.NewRequestWithContext(ctx, r.Method, r.URL, bytes.NewReader(r.JSON))
 	if err != nil {
-		return nil, withoutURL(err)
+		return nil, WithoutURL(err)
 	}
 	req.Header.Set("Accept", "application/json")
 	if r.JSON != nil {
@@ -70,7 +70,7 @@ func Do(ctx context.Context, client *http.Client, r Request) (*Reply, error) {
 	}
 	resp, err := client.Do(req)
 	if err != nil {
-		return nil, withoutURL(err)
+		return nil, WithoutURL(err)
 	}
 	defer resp.Body.Close()
 	body, err := io.ReadAll(io.LimitReader(resp.Body, r.MaxReply+1))
@@ -83,7 +83,8 @@ func Do(ctx context.Context, client *http.Client, r Request) (*Reply, error) {
 	return &Reply{Status: resp.StatusCode, Header: resp.Header, Body: body}, nil
 }
 
-func withoutURL(err error) error {
+// WithoutURL drops the URL that net/http puts in its errors.
+func WithoutURL(err error) error {
 	if wrapper, ok := errors.AsType[*url.Error](err); ok {
 		return wrapper.Err
 	}
