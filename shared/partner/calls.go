@@ -1,6 +1,7 @@
 package partner
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -67,10 +68,7 @@ const (
 // ModifySubscriptionPayment turns off auto-renewal, cancels with a refund, or both. It is never retried.
 // The state is "" if Apple gave none.
 func (c *Client) ModifySubscriptionPayment(ctx context.Context, s Subscriber, webOrderID verifyreceipt.ID, m Modification) (CancelState, error) {
-	if err := s.check("web order id", webOrderID); err != nil {
-		return "", err
-	}
-	if err := m.check(); err != nil {
+	if err := cmp.Or(s.check("web order id", webOrderID), m.check()); err != nil {
 		return "", err
 	}
 	req := request{

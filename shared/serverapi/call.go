@@ -38,7 +38,8 @@ func fetch[T any](ctx context.Context, c *Client, call call) (*T, error) {
 }
 
 // send makes a call whose answer has no body.
-func (c *Client) send(ctx context.Context, call call) error {
+func (c *Client) send(ctx context.Context, call call, body any) error {
+	call.body = body
 	return c.do(ctx, call, func([]byte) error { return nil })
 }
 

@@ -64,9 +64,7 @@ func (c *Client) SendConsumption(ctx context.Context, transactionID string, info
 	if problem := info.problem(); problem != "" {
 		return putConsumption.invalid(problem)
 	}
-	call := putConsumption.with(transactionID)
-	call.body = info
-	return c.send(ctx, call)
+	return c.send(ctx, putConsumption.with(transactionID), info)
 }
 
 // ConsumptionV1 is the earlier form of [Consumption], now meant for the Advanced Commerce API.
@@ -91,7 +89,5 @@ func (c *Client) SendConsumptionV1(ctx context.Context, transactionID string, in
 	if !info.CustomerConsented {
 		return putConsumptionV1.invalid(noConsent)
 	}
-	call := putConsumptionV1.with(transactionID)
-	call.body = info
-	return c.send(ctx, call)
+	return c.send(ctx, putConsumptionV1.with(transactionID), info)
 }

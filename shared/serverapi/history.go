@@ -83,13 +83,8 @@ func (c *Client) HistoryPage(ctx context.Context, anyID string, q HistoryQuery, 
 // Refunds returns a customer's refunded transactions from every page, the oldest refund first.
 func (c *Client) Refunds(ctx context.Context, anyID string) ([]*storekit.Transaction, error) {
 	return c.allTransactions(getRefunds, func(revision string) (*TransactionPage, error) {
-		return c.refundsPage(ctx, anyID, revision)
+		return c.transactionPage(ctx, getRefunds.with(anyID), url.Values{}, revision)
 	})
-}
-
-// refundsPage returns one page of [Client.Refunds]. revision is "" for the first.
-func (c *Client) refundsPage(ctx context.Context, anyID, revision string) (*TransactionPage, error) {
-	return c.transactionPage(ctx, getRefunds.with(anyID), url.Values{}, revision)
 }
 
 func (c *Client) transactionPage(ctx context.Context, call call, query url.Values, revision string) (*TransactionPage, error) {

@@ -59,14 +59,12 @@ func (c *Client) SetAppAccountToken(ctx context.Context, originalTransactionID, 
 	if !isUUID(token) {
 		return putAccountToken.invalid("the token is not a UUID")
 	}
-	call := putAccountToken.with(originalTransactionID)
-	call.body = map[string]string{"appAccountToken": token}
-	return c.send(ctx, call)
+	return c.send(ctx, putAccountToken.with(originalTransactionID), map[string]string{"appAccountToken": token})
 }
 
 // FinishTransaction tells Apple that a purchase has been delivered, in place of the app's finish().
 func (c *Client) FinishTransaction(ctx context.Context, transactionID string) error {
-	return c.send(ctx, postFinish.with(transactionID))
+	return c.send(ctx, postFinish.with(transactionID), nil)
 }
 
 // isUUID accepts only the form with hyphens.

@@ -1,13 +1,12 @@
 package signtest
 
 import (
-	"crypto/ecdsa"
-	"crypto/rand"
-	"crypto/sha256"
 	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"fmt"
+
+	"github.com/golang-jwt/jwt/v5"
 
 	"github.com/counterfoil-iap/counterfoil/shared/internal/device"
 	"github.com/counterfoil-iap/counterfoil/shared/storekit"
@@ -47,15 +46,11 @@ func (s *Signer) Notification(n storekit.Notification) (string, error) {
 // JSON signs a payload byte for byte, valid or not.
 func (s *Signer) JSON(payload []byte) (string, error) {
 	input := s.jwsHeader + "." + base64.RawURLEncoding.EncodeToString(payload)
-	digest := sha256.Sum256([]byte(input))
-	r, t, err := ecdsa.Sign(rand.Reader, s.keys.jwsLeaf, digest[:])
+	signature, err := jwt.SigningMethodES256.Sign(input, s.keys.jwsLeaf)
 	if err != nil {
 		return "", fmt.Errorf("signtest: %w", err)
 	}
-	var signature [64]byte
-	r.FillBytes(signature[:32])
-	t.FillBytes(signature[32:])
-	return input + "." + base64.RawURLEncoding.EncodeToString(signature[:]), nil
+	return input + "." + base64.RawURLEncoding.EncodeToString(signature), nil
 }
 
 // DeviceVerification returns the deviceVerification of a payload with the given

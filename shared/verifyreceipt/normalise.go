@@ -14,7 +14,9 @@ func (r *Response) Transactions() []Transaction {
 	rows.add(r.flatRows())
 	if r.Receipt != nil {
 		// The app receipt may be old, so its refund may since have been reversed.
-		rows.addOlder(r.Receipt.InApp)
+		for i := range r.Receipt.InApp {
+			rows.keep(&r.Receipt.InApp[i])
+		}
 	}
 	return rows.sorted()
 }

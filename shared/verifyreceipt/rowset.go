@@ -32,13 +32,7 @@ func (s *rowSet) add(rows []Transaction) {
 	}
 }
 
-// addOlder is add for copies that cannot cancel a transaction which is already present.
-func (s *rowSet) addOlder(rows []Transaction) {
-	for i := range rows {
-		s.keep(&rows[i])
-	}
-}
-
+// keep is add for one copy, which cannot cancel a transaction that is already present.
 func (s *rowSet) keep(t *Transaction) *Transaction {
 	if s.index == nil {
 		s.index = map[rowKey]int{}
