@@ -14,6 +14,7 @@ import (
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/jobs/outbox"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/support"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
@@ -178,7 +179,7 @@ func (f *fixture) grant(user, entitlement string) {
 
 func (f *fixture) deliveries(user string) []outbox.Delivery {
 	f.t.Helper()
-	page, err := f.box.Deliveries(f.ctx, f.Project, user, "", outbox.MaxLimit)
+	page, err := f.box.Deliveries(f.ctx, f.Project, user, "", support.MaxLimit)
 	testenv.Check(f.t, err)
 	return page.Deliveries
 }

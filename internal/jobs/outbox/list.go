@@ -4,24 +4,18 @@ import (
 	"context"
 	"encoding/base64"
 	"encoding/json"
-	"errors"
 	"strings"
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/support"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
 )
 
-// ErrBadCursor means that a cursor did not come from the same list.
-var ErrBadCursor = errors.New("the cursor is not one that this list gave")
-
-// The sizes of a page. A limit of 0 means the default.
-const (
-	defaultLimit = 50
-	MaxLimit     = 200
-)
+// ErrBadCursor is that of every list.
+var ErrBadCursor = support.ErrBadCursor
 
 // State is how a delivery stands.
 type State string
@@ -66,7 +60,7 @@ func (o *Outbox) Deliveries(ctx context.Context, project *config.Project, user, 
 	if err != nil || cursor != "" && (!isDelivery(c.Key(string(after))) || !c.Key(string(after)).Storable()) {
 		return Page{}, ErrBadCursor
 	}
-	limit = pageSize(limit)
+	limit = support.PageSize(limit)
 	items, err := o.env.Table.Query(ctx, storage.Range{
 		Partition: c.Partition(), Prefix: schema.DeliveryPrefix, After: string(after), Descending: true, Limit: limit + 1,
 	})
@@ -86,7 +80,7 @@ var endOfTime = time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC)
 
 // Failed lists what a project has given up on, the oldest failure first. The index lags, so a page may be short.
 func (o *Outbox) Failed(ctx context.Context, project *config.Project, cursor string, limit int) (Page, error) {
-	limit = pageSize(limit)
+	limit = support.PageSize(limit)
 	r := storage.DueRange{Queue: schema.FailedQueue(project.ID), Until: endOfTime, Limit: limit + 1}
 	if cursor != "" {
 		data, err := base64.RawURLEncoding.DecodeString(cursor)
@@ -120,13 +114,6 @@ func (o *Outbox) Failed(ctx context.Context, project *config.Project, cursor str
 	}
 	page.Deliveries, err = describeAll(failed)
 	return page, err
-}
-
-func pageSize(limit int) int {
-	if limit <= 0 {
-		return defaultLimit
-	}
-	return min(limit, MaxLimit)
 }
 
 func isDelivery(key storage.Key) bool { return strings.HasPrefix(key.Sort, schema.DeliveryPrefix) }

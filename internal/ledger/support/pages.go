@@ -26,7 +26,8 @@ const (
 	MaxLimit     = 200
 )
 
-func pageSize(limit int) int {
+// PageSize returns the size of page that a limit asks for.
+func PageSize(limit int) int {
 	if limit <= 0 {
 		return DefaultLimit
 	}
@@ -57,7 +58,7 @@ func readCursor(c schema.Customer, cursor string, prefixes ...string) (p place, 
 
 // Timeline lists a customer's events, the most recently recorded first.
 func (d *Desk) Timeline(ctx context.Context, project *config.Project, user, cursor string, limit int) (page TimelinePage, err error) {
-	c, limit := schema.Customer{Project: project.ID, User: user}, pageSize(limit)
+	c, limit := schema.Customer{Project: project.ID, User: user}, PageSize(limit)
 	from, err := readCursor(c, cursor, schema.EventPrefix)
 	if err != nil {
 		return page, err
@@ -79,7 +80,7 @@ func (d *Desk) Timeline(ctx context.Context, project *config.Project, user, curs
 // Transactions lists a customer's periods and items purchase by purchase, the newest of each first.
 // Consumables that unlock nothing come last, by product.
 func (d *Desk) Transactions(ctx context.Context, project *config.Project, user, cursor string, limit int) (TransactionPage, error) {
-	c, limit := schema.Customer{Project: project.ID, User: user}, pageSize(limit)
+	c, limit := schema.Customer{Project: project.ID, User: user}, PageSize(limit)
 	page := TransactionPage{Transactions: []Transaction{}}
 	from, err := readCursor(c, cursor, schema.ViewPrefix, schema.ConsumablePrefix)
 	if err != nil {

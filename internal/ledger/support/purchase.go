@@ -6,6 +6,8 @@ import (
 	"errors"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
@@ -40,12 +42,17 @@ func (d *Desk) readHistories(ctx context.Context, project *config.Project, views
 		}
 	}
 	read := make([]*ledger.History, len(ids))
-	err := inParallel(ctx, len(ids), func(ctx context.Context, i int) (err error) {
-		if read[i], err = d.ledger.History(ctx, ids[i]); errors.Is(err, ledger.ErrNotFound) {
-			return nil
-		}
-		return err
-	})
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(parallelReads)
+	for i, id := range ids {
+		group.Go(func() (err error) {
+			if read[i], err = d.ledger.History(ctx, id); errors.Is(err, ledger.ErrNotFound) {
+				return nil
+			}
+			return err
+		})
+	}
+	err := group.Wait()
 	for i, history := range read {
 		if history != nil {
 			into[ids[i]] = history
@@ -57,22 +64,16 @@ func (d *Desk) readHistories(ctx context.Context, project *config.Project, views
 // Purchase describes one purchase as it stands now for its first owner, or returns [ledger.ErrNotFound].
 func (d *Desk) Purchase(ctx context.Context, project *config.Project, id schema.PurchaseID) (*Purchase, error) {
 	heads, err := d.ledger.Heads(ctx, id)
-	if err != nil {
-		return nil, err
-	}
-	if heads[0] == nil {
-		return nil, ledger.ErrNotFound
+	if err != nil || heads[0] == nil {
+		return nil, cmp.Or(err, ledger.ErrNotFound)
 	}
 	standing, entry, err := d.assess(ctx, project, heads[0])
 	if err != nil {
 		return nil, err
 	}
 	purchases, err := d.describe(ctx, &standing, []customer.Entry{entry}, histories{})
-	if err != nil {
-		return nil, err
-	}
-	if len(purchases) == 0 {
-		return nil, ledger.ErrNotFound
+	if err != nil || len(purchases) == 0 {
+		return nil, cmp.Or(err, ledger.ErrNotFound)
 	}
 	return &purchases[0], nil
 }

@@ -6,8 +6,6 @@ import (
 	"context"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
 	"github.com/counterfoil-iap/counterfoil/internal/process"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
@@ -35,21 +33,6 @@ type Desk struct {
 // New makes no call and reads no secret.
 func New(env *process.Env, l *ledger.Ledger, stores ledger.Stores) *Desk {
 	return &Desk{table: env.Table, ledger: l, stores: stores, now: func() time.Time { return env.Now() }}
-}
-
-// inParallel calls read with each index below n, a few at a time, and stops at the first error.
-func inParallel(ctx context.Context, n int, read func(context.Context, int) error) error {
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(parallelReads)
-	for i := range n {
-		group.Go(func() error {
-			if err := ctx.Err(); err != nil {
-				return err
-			}
-			return read(ctx, i)
-		})
-	}
-	return group.Wait()
 }
 
 // list reads the values in a range.
