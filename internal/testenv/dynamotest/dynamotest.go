@@ -10,7 +10,7 @@ import (
 	"os"
 	"testing"
 
-	"github.com/aws/aws-sdk-go-v2/aws"
+	"github.com/aws/aws-sdk-go-v2/credentials"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb/types"
 
@@ -68,9 +68,7 @@ func at(endpoint, name string) *Table {
 	client := dynamodb.New(dynamodb.Options{
 		Region:       region,
 		BaseEndpoint: &endpoint,
-		Credentials: aws.CredentialsProviderFunc(func(context.Context) (aws.Credentials, error) {
-			return aws.Credentials{AccessKeyID: accessKey, SecretAccessKey: accessKey}, nil
-		}),
+		Credentials:  credentials.NewStaticCredentialsProvider(accessKey, accessKey, ""),
 	})
 	return &Table{Name: name, Endpoint: endpoint, Client: client, Store: dynamo.New(client, name)}
 }

@@ -3,6 +3,8 @@ package dynamotest
 import (
 	"net/http"
 	"slices"
+
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 )
 
 // Fault is something that DynamoDB does and DynamoDB Local does not.
@@ -90,7 +92,7 @@ func (f Fault) refuses(x *exchange) bool {
 
 func (x *exchange) fail(status int, exception string) {
 	x.status = status
-	x.reply = object{"__type": encode("com.amazonaws.dynamodb.v20120810#" + exception), "Message": encode("injected by the test")}
+	x.reply = object{"__type": schema.Encode("com.amazonaws.dynamodb.v20120810#" + exception), "Message": schema.Encode("injected by the test")}
 }
 
 // cancel blames the last action of the transaction.
@@ -98,7 +100,7 @@ func (x *exchange) cancel(code string) {
 	type reason struct{ Code string }
 	reasons := slices.Repeat([]reason{{"None"}}, len(writesOf(x))-1)
 	x.fail(http.StatusBadRequest, "TransactionCanceledException")
-	x.reply["CancellationReasons"] = encode(append(reasons, reason{code}))
+	x.reply["CancellationReasons"] = schema.Encode(append(reasons, reason{code}))
 }
 
 type batch struct {
@@ -109,16 +111,16 @@ type batch struct {
 // shorten makes the call ask for less, and returns what completes the reply.
 func (f Fault) shorten(x *exchange, table string) (finish func()) {
 	if f == ShortPage {
-		x.body["Limit"] = encode(1)
+		x.body["Limit"] = schema.Encode(1)
 	}
 	asked := member[map[string]batch](x.body, "RequestItems")[table]
 	if f != UnprocessedKeys || len(asked.Keys) < 2 {
 		return func() {}
 	}
 	half := (len(asked.Keys) + 1) / 2
-	x.body["RequestItems"] = encode(map[string]batch{table: {asked.Keys[:half], asked.ConsistentRead}})
+	x.body["RequestItems"] = schema.Encode(map[string]batch{table: {asked.Keys[:half], asked.ConsistentRead}})
 	return func() {
 		left := member[map[string]batch](x.reply, "UnprocessedKeys")[table].Keys
-		x.reply["UnprocessedKeys"] = encode(map[string]batch{table: {append(left, asked.Keys[half:]...), asked.ConsistentRead}})
+		x.reply["UnprocessedKeys"] = schema.Encode(map[string]batch{table: {append(left, asked.Keys[half:]...), asked.ConsistentRead}})
 	}
 }

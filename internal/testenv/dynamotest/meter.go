@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/counterfoil-iap/counterfoil/internal/storage/dynamo"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 )
 
 // Call is one request to DynamoDB.
@@ -70,7 +71,9 @@ const (
 )
 
 // item is an item or a key as the API writes it, with the three types that the store uses.
-type item map[string]struct {
+type item map[string]attribute
+
+type attribute struct {
 	S string `json:",omitempty"`
 	N string `json:",omitempty"`
 	B []byte `json:",omitempty"`
@@ -88,17 +91,13 @@ func (i item) size() (size int) {
 
 func (i item) only(names ...string) item {
 	kept := maps.Clone(i)
-	for name := range i {
-		if !slices.Contains(names, name) {
-			delete(kept, name)
-		}
-	}
+	maps.DeleteFunc(kept, func(name string, _ attribute) bool { return !slices.Contains(names, name) })
 	return kept
 }
 
 func (i item) key() item { return i.only(dynamo.AttrPartition, dynamo.AttrSort) }
 
-func (i item) id() string { return string(encode(i)) }
+func (i item) id() string { return string(schema.Encode(i)) }
 
 // indexEntry returns the item's entry in the due index, or nil.
 func (i item) indexEntry() item {
@@ -158,12 +157,12 @@ func (p *Proxy) storedItems(x *exchange) (map[string]item, error) {
 	}
 	stored := map[string]item{}
 	for len(keys) > 0 {
-		get := &exchange{header: x.header, action: "BatchGetItem", body: object{"RequestItems": encode(map[string]batch{p.Name: {keys, true}})}}
+		get := &exchange{header: x.header, action: "BatchGetItem", body: object{"RequestItems": schema.Encode(map[string]batch{p.Name: {keys, true}})}}
 		if err := p.forward(get); err != nil {
 			return nil, err
 		}
 		if get.status != http.StatusOK {
-			return nil, errors.New(string(encode(get.reply)))
+			return nil, errors.New(string(schema.Encode(get.reply)))
 		}
 		for _, found := range member[map[string][]item](get.reply, "Responses")[p.Name] {
 			stored[found.key().id()] = found

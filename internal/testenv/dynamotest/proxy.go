@@ -9,6 +9,8 @@ import (
 	"strings"
 	"sync"
 	"testing"
+
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 )
 
 const (
@@ -96,7 +98,7 @@ func (p *Proxy) serve(w http.ResponseWriter, r *http.Request) {
 	}
 	w.Header().Set("Content-Type", "application/x-amz-json-1.0")
 	w.WriteHeader(x.status)
-	_, _ = w.Write(encode(x.reply)) // the client may have given up
+	_, _ = w.Write(schema.Encode(x.reply)) // the client may have given up
 }
 
 func (p *Proxy) answer(x *exchange, fault Fault, call *Call) error {
@@ -108,7 +110,7 @@ func (p *Proxy) answer(x *exchange, fault Fault, call *Call) error {
 	if err != nil {
 		return err
 	}
-	x.body["ReturnConsumedCapacity"] = encode("INDEXES")
+	x.body["ReturnConsumedCapacity"] = schema.Encode("INDEXES")
 	if err := p.forward(x); err != nil {
 		return err
 	}
@@ -119,7 +121,7 @@ func (p *Proxy) answer(x *exchange, fault Fault, call *Call) error {
 
 // forward can change the body because DynamoDB Local does not check signatures.
 func (p *Proxy) forward(x *exchange) error {
-	request, err := http.NewRequest(http.MethodPost, p.upstream, bytes.NewReader(encode(x.body)))
+	request, err := http.NewRequest(http.MethodPost, p.upstream, bytes.NewReader(schema.Encode(x.body)))
 	if err != nil {
 		return err
 	}
@@ -133,14 +135,6 @@ func (p *Proxy) forward(x *exchange) error {
 	defer response.Body.Close()
 	x.status = response.StatusCode
 	return json.NewDecoder(io.LimitReader(response.Body, maxBodyBytes)).Decode(&x.reply)
-}
-
-func encode[T any](value T) json.RawMessage {
-	encoded, err := json.Marshal(value)
-	if err != nil {
-		panic(err) // only this package's own plain types come here
-	}
-	return encoded
 }
 
 // member returns the zero value for a member that is absent or of another shape.

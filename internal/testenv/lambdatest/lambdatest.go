@@ -4,6 +4,7 @@ package lambdatest
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
 	"io"
 	"net"
@@ -49,7 +50,7 @@ func Build(t testing.TB, pkg string) string {
 type Function struct {
 	address string
 	logPath string
-	process *os.Process
+	stop    context.CancelFunc
 	exited  chan struct{}
 }
 
@@ -65,15 +66,17 @@ func Start(t testing.TB, binary string, env ...string) *Function {
 	}
 	defer log.Close()
 
-	cmd := exec.Command(testenv.Command(t, emulator),
+	ctx, stop := context.WithCancel(context.Background())
+	cmd := exec.CommandContext(ctx, testenv.Command(t, emulator),
 		"--runtime-interface-emulator-address", f.address, "--runtime-api-address", addresses[1], binary)
 	cmd.Dir, cmd.Stdout, cmd.Stderr = filepath.Dir(binary), log, log
 	cmd.Env = append([]string{"LAMBDA_TASK_ROOT=" + cmd.Dir, "AWS_ENDPOINT_URL=http://" + addresses[2]}, baseEnv...)
 	cmd.Env = append(cmd.Env, env...)
+	f.stop, cmd.WaitDelay = stop, 10*time.Second
+	cmd.Cancel = func() error { return cmd.Process.Signal(syscall.SIGTERM) }
 	if err := cmd.Start(); err != nil {
 		t.Fatal(err)
 	}
-	f.process = cmd.Process
 	go func() {
 		_ = cmd.Wait() // it ends by our signal
 		close(f.exited)
@@ -137,13 +140,8 @@ func (f *Function) Logs(t testing.TB) string {
 
 // Stop ends the emulator, which ends the function. It may be called again.
 func (f *Function) Stop() {
-	_ = f.process.Signal(syscall.SIGTERM) // fails only if it has ended
-	select {
-	case <-f.exited:
-	case <-time.After(10 * time.Second):
-		_ = f.process.Kill()
-		<-f.exited
-	}
+	f.stop()
+	<-f.exited
 }
 
 func (f *Function) awaitListening(t testing.TB) {
