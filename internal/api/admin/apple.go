@@ -162,9 +162,9 @@ func extend(c *call) error {
 	if body.Days < 1 || body.Days > 90 {
 		return api.Invalid("Required: a whole number from 1 to 90", "days")
 	}
-	reason, ok := extendReasons[cmp.Or(body.ReasonCode, "undeclared")]
-	if !ok {
-		return api.Invalid("Expected one of "+strings.Join(slices.Sorted(maps.Keys(extendReasons)), ", "), "reason_code")
+	reason := cmp.Or(body.ReasonCode, "undeclared")
+	if err := oneOf("reason_code", reason, slices.Sorted(maps.Keys(extendReasons))...); err != nil {
+		return err
 	}
 	head, err := c.purchase()
 	if err != nil {
@@ -182,7 +182,7 @@ func extend(c *call) error {
 	ctx, cancel := context.WithTimeout(c.Context(), appleTimeout)
 	defer cancel()
 	result, err := client.ExtendSubscription(ctx, head.Summary.OriginalID, serverapi.Extension{
-		Days: body.Days, Reason: reason, RequestID: hex.EncodeToString(digest[:16]),
+		Days: body.Days, Reason: extendReasons[reason], RequestID: hex.EncodeToString(digest[:16]),
 	})
 	if err != nil {
 		return c.fromChange(err, "Send the same request with the same Idempotency-Key: Apple will not extend twice.")
@@ -200,7 +200,7 @@ func extend(c *call) error {
 func (c *call) testClient() (client *serverapi.Client, environment string, err error) {
 	environment = cmp.Or(c.query.Get("environment"), purchase.Production)
 	bundleID, err := c.bundleID(c.query.Get("bundle_id"))
-	if err := cmp.Or(err, checkEnvironment(environment, purchase.Production, purchase.Sandbox)); err != nil {
+	if err := cmp.Or(err, oneOf("environment", environment, purchase.Production, purchase.Sandbox)); err != nil {
 		return nil, "", err
 	}
 	client, err = c.AppStore.ClientFor(c.Context(), c.project, environment, bundleID)

@@ -85,7 +85,7 @@ func spend(c *call) error {
 	body, err := readBody[spendBody](c)
 	key, badKey := c.idempotencyKey()
 	environment := cmp.Or(body.Environment, purchase.Production)
-	if err := cmp.Or(err, badKey, checkAmounts(body.Amounts), checkEnvironment(environment, allEnvironments...), body.check()); err != nil {
+	if err := cmp.Or(err, badKey, checkAmounts(body.Amounts), oneOf("environment", environment, allEnvironments...), body.check()); err != nil {
 		return err
 	}
 	left, repeated, err := c.Ledger.Spend(c.Context(), c.project, c.user, ledger.Spending{

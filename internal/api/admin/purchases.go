@@ -24,11 +24,11 @@ func trustName(realm purchase.Realm) string { return cmp.Or(realm.Trust.Label(),
 // choose one.
 func (c *call) purchase() (*schema.Head, error) {
 	environment, trust := c.query.Get("environment"), c.query.Get("trust")
-	if err := checkEnvironment(cmp.Or(environment, purchase.Production), allEnvironments...); err != nil {
+	if err := cmp.Or(
+		oneOf("environment", cmp.Or(environment, purchase.Production), allEnvironments...),
+		oneOf("trust", cmp.Or(trust, "apple"), "apple", "test_root", "xcode", "unverified"),
+	); err != nil {
 		return nil, err
-	}
-	if !slices.Contains([]string{"", "apple", "test_root", "xcode", "unverified"}, trust) {
-		return nil, api.Invalid("Expected one of apple, test_root, xcode, unverified", "trust")
 	}
 	heads, err := c.Ledger.Find(c.Context(), c.project, c.Param("transactionId"))
 	if err != nil {

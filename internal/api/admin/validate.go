@@ -68,9 +68,9 @@ func optionalTime(text *string, field string) (time.Time, error) {
 	return t, nil
 }
 
-func checkEnvironment(environment string, allowed ...string) error {
-	if !slices.Contains(allowed, environment) {
-		return api.Invalid("Expected one of "+strings.Join(allowed, ", "), "environment")
+func oneOf(field, value string, allowed ...string) error {
+	if !slices.Contains(allowed, value) {
+		return api.Invalid("Expected one of "+strings.Join(allowed, ", "), field)
 	}
 	return nil
 }

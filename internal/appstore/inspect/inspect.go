@@ -3,6 +3,7 @@
 package inspect
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -72,9 +73,7 @@ func (r *Report) concludeWithDevice(err error, identifier string, check func(str
 	if identifier != "" {
 		deviceErr := check(identifier)
 		r.DeviceMatches = new(deviceErr == nil)
-		if err == nil {
-			err = deviceErr
-		}
+		err = cmp.Or(err, deviceErr)
 	}
 	r.conclude(err)
 }

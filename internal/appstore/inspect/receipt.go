@@ -1,6 +1,7 @@
 package inspect
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"slices"
@@ -59,10 +60,7 @@ func notificationV1(body []byte) (_ *Report, err error) {
 		n      verifyreceipt.Notification
 		fields map[string]json.RawMessage
 	)
-	if err := json.Unmarshal(body, &n); err != nil {
-		return nil, malformed(err)
-	}
-	if err := json.Unmarshal(body, &fields); err != nil {
+	if err := cmp.Or(json.Unmarshal(body, &n), json.Unmarshal(body, &fields)); err != nil {
 		return nil, malformed(err)
 	}
 	for name := range fields {

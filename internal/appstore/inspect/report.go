@@ -1,7 +1,7 @@
 package inspect
 
 import (
-	"crypto/x509"
+	"cmp"
 	"encoding/json"
 
 	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
@@ -98,21 +98,10 @@ func newReport(kind Kind) *Report {
 func (r *Report) setSigner(signer trust.Signer) {
 	r.SignedBy = signer.Authority
 	for _, cert := range signer.Chain {
-		r.Chain = append(r.Chain, describeCertificate(cert))
+		r.Chain = append(r.Chain, Certificate{
+			Subject: cmp.Or(cert.Subject.CommonName, cert.Subject.String()), Issuer: cmp.Or(cert.Issuer.CommonName, cert.Issuer.String()),
+			NotBefore: isotime.Of(cert.NotBefore), NotAfter: isotime.Of(cert.NotAfter),
+			Algorithm: cert.SignatureAlgorithm.String(), SHA256: trust.FingerprintOf(cert).String(),
+		})
 	}
-}
-
-func describeCertificate(cert *x509.Certificate) Certificate {
-	c := Certificate{
-		Subject: cert.Subject.CommonName, Issuer: cert.Issuer.CommonName,
-		NotBefore: isotime.Of(cert.NotBefore), NotAfter: isotime.Of(cert.NotAfter),
-		Algorithm: cert.SignatureAlgorithm.String(), SHA256: trust.FingerprintOf(cert).String(),
-	}
-	if c.Subject == "" {
-		c.Subject = cert.Subject.String()
-	}
-	if c.Issuer == "" {
-		c.Issuer = cert.Issuer.String()
-	}
-	return c
 }

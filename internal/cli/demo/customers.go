@@ -51,13 +51,7 @@ const (
 )
 
 func buys(product string, options ...simulator.Option) action {
-	return func(w *world, user string) error {
-		proof, err := w.buy(user, product, options...)
-		if err != nil {
-			return err
-		}
-		return w.call(http.MethodPost, receiptsPath, proof.encode()).expect(http.StatusCreated)
-	}
+	return func(w *world, user string) error { return w.post(w.buy(user, product, options...)) }
 }
 
 func buysUnseen(product string) action {
@@ -70,10 +64,7 @@ func buysUnseen(product string) action {
 func restoresFrom(account string) action {
 	return func(w *world, user string) error {
 		receipt, err := w.apple.Account(account).Receipt()
-		if err != nil {
-			return err
-		}
-		return w.call(http.MethodPost, receiptsPath, claim{UserID: user, Receipt: receipt}.encode()).expect(http.StatusCreated)
+		return w.post(claim{UserID: user, Receipt: receipt}, err)
 	}
 }
 
@@ -84,10 +75,7 @@ func joinsFamilyOf(organiser string) action {
 			return err
 		}
 		jws, err := member.SignedTransaction(w.latest(user).ID)
-		if err != nil {
-			return err
-		}
-		return w.call(http.MethodPost, receiptsPath, claim{UserID: user, Transaction: jws}.encode()).expect(http.StatusCreated)
+		return w.post(claim{UserID: user, Transaction: jws}, err)
 	}
 }
 

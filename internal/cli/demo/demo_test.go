@@ -20,6 +20,7 @@ import (
 
 	"github.com/counterfoil-iap/counterfoil/internal/jobs/outbox"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 )
 
@@ -207,8 +208,8 @@ func TestLogsHoldNoSecretOrProof(t *testing.T) {
 	jws, err := w.apple.Account("user_renewing").SignedTransaction(w.latest("user_renewing").ID)
 	must(t, err)
 	// Refusals are logged with their reasons, which is where a proof would most easily slip in.
-	must(t, w.call(http.MethodPost, receiptsPath, claim{Transaction: jws[:len(jws)-8]}.encode()).expect(http.StatusBadRequest))
-	must(t, w.call(http.MethodPost, receiptsPath, claim{Receipt: receipt[:len(receipt)/2]}.encode()).expect(http.StatusBadRequest))
+	must(t, w.call(http.MethodPost, receiptsPath, schema.Encode(claim{Transaction: jws[:len(jws)-8]})).expect(http.StatusBadRequest))
+	must(t, w.call(http.MethodPost, receiptsPath, schema.Encode(claim{Receipt: receipt[:len(receipt)/2]})).expect(http.StatusBadRequest))
 	must(t, w.call(http.MethodGet, customersPath+newUser, nil, "Authorization", "Bearer "+toured.secretKey).expect(http.StatusUnauthorized))
 	must(t, w.admin(http.MethodPost, "/v1/admin/purchases/"+w.latest("user_renewing").ID+"/reverify", ""))
 	stop()

@@ -2,11 +2,11 @@ package demo
 
 import (
 	"bytes"
-	"encoding/json"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
 
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
 )
 
@@ -66,9 +66,12 @@ type claim struct {
 	Receipt     string `json:"receipt_data,omitempty"`
 }
 
-func (c claim) encode() []byte {
-	body, _ := json.Marshal(c) // strings always encode
-	return body
+// post sends a claim as the app would, unless making it failed.
+func (w *world) post(c claim, err error) error {
+	if err != nil {
+		return err
+	}
+	return w.call(http.MethodPost, receiptsPath, schema.Encode(c)).expect(http.StatusCreated)
 }
 
 // buy has the Apple Account named after a user buy a product, and returns what their app would post.

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/cli/server"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/text/textenc"
 )
 
@@ -46,7 +47,7 @@ func (s *Server) prepare(ctx context.Context, present time.Time) error {
 	if err != nil {
 		return err
 	}
-	return os.WriteFile(s.ProofFile(), proof.encode(), 0o600)
+	return os.WriteFile(s.ProofFile(), schema.Encode(proof), 0o600)
 }
 
 // SecretKey opens the console and the admin API. Each server has its own.

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
 )
@@ -80,7 +81,7 @@ func (t *tour) showNotification(n *simulator.Notification, r reply) {
 
 func (t *tour) post(proof claim, want standing) {
 	brief := fmt.Sprintf(`{"user_id": %q, "signed_transaction_info": "%.8s..."}`, proof.UserID, proof.Transaction)
-	r := t.call(http.MethodPost, receiptsPath, proof.encode())
+	r := t.call(http.MethodPost, receiptsPath, schema.Encode(proof))
 	t.show("App", brief, r, http.StatusCreated)
 	t.check(r, want)
 }

@@ -6,6 +6,7 @@
 package importer
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -89,10 +90,7 @@ func Run(ctx context.Context, parts *wire.Parts, project *config.Project, file *
 	summary, err := r.collect(ctx, jobs)
 	stop()
 	working.Wait()
-	if err == nil {
-		err = readErr
-	}
-	return summary, err
+	return summary, cmp.Or(err, readErr)
 }
 
 func (r *run) start(ctx context.Context, jobs chan<- *job, working *sync.WaitGroup) error {

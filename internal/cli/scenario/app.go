@@ -5,11 +5,13 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"net/http"
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
@@ -21,10 +23,6 @@ import (
 type reply struct {
 	status int
 	body   []byte
-}
-
-func (r reply) acknowledges() bool {
-	return r.status >= http.StatusOK && r.status <= http.StatusPartialContent
 }
 
 // String gives the HTTP status, with the code of an error or the status of a purchase.
@@ -139,26 +137,23 @@ func (g *stage) race(st *step) error {
 		return err
 	}
 	g.tell(Action, "%d posts of %s arrive at once", len(st.Users), st.Race)
-	answers, failures := make([]string, len(st.Users)), make([]error, len(st.Users))
-	var posts sync.WaitGroup
+	answers := make([]reply, len(st.Users))
+	var posts errgroup.Group
 	for i, user := range st.Users {
 		g.meet(user)
-		posts.Go(func() {
-			var answer reply
-			answer, failures[i] = g.receiver.post(g.ctx, postBody(st.Proof, proof, user), user)
-			answers[i] = answer.String()
+		posts.Go(func() (err error) {
+			answers[i], err = g.receiver.post(g.ctx, postBody(st.Proof, proof, user), user)
+			return err
 		})
 	}
-	posts.Wait()
-	if err := cmp.Or(failures...); err != nil {
+	if err := posts.Wait(); err != nil {
 		return err
 	}
 	counts := map[string]int{}
 	for _, answer := range answers {
-		counts[answer]++
+		counts[answer.String()]++
 	}
-	slices.Sort(answers)
-	for _, answer := range slices.Compact(answers) {
+	for _, answer := range slices.Sorted(maps.Keys(counts)) {
 		g.tell(Post, "%d of them: %s", counts[answer], answer)
 	}
 	return nil

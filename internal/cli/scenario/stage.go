@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"net/http"
 	"slices"
 	"time"
 
@@ -215,7 +216,7 @@ func (g *stage) deliver(n *simulator.Notification) error {
 		return err
 	}
 	g.add(Entry{Kind: Notification, Text: fmt.Sprintf("Apple sends %s: %s", typeOf(n), answer), HTTPStatus: answer.status})
-	if !answer.acknowledges() {
+	if answer.status < http.StatusOK || answer.status > http.StatusPartialContent {
 		return errNotDelivered
 	}
 	return nil
