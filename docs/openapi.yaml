@@ -1235,7 +1235,7 @@ components:
         application/json:
           schema: {$ref: '#/components/schemas/Error'}
     Conflict:
-      description: The stored data or the project's settings do not allow it. PURCHASE_OWNED_BY_ANOTHER_USER, INSUFFICIENT_BALANCE, IDEMPOTENCY_KEY_REUSED,
+      description: The stored data or the project's settings do not allow it. PURCHASE_OWNED_BY_ANOTHER_USER, TRANSACTION_NOT_IN_RECEIPT, INSUFFICIENT_BALANCE, IDEMPOTENCY_KEY_REUSED,
         NOT_CONFIGURED.
       content:
         application/json:
@@ -1328,6 +1328,7 @@ components:
             - NOT_FOUND
             - METHOD_NOT_ALLOWED
             - PURCHASE_OWNED_BY_ANOTHER_USER
+            - TRANSACTION_NOT_IN_RECEIPT
             - INSUFFICIENT_BALANCE
             - IDEMPOTENCY_KEY_REUSED
             - NOT_CONFIGURED
@@ -1348,7 +1349,7 @@ components:
               message: {type: string}
     ReceiptRequest:
       type: object
-      description: Give one proof. Unknown fields are ignored.
+      description: Give one proof. An unknown field is ignored, with a warning.
       properties:
         signed_transaction_info: {type: string, description: 'A StoreKit 2 transaction JWS, of up to 256 KB.'}
         receipt_data: {type: string, description: A base64 app receipt.}
@@ -1356,6 +1357,8 @@ components:
         user_id:
           $ref: '#/components/schemas/UserId'
           description: Without it the purchase is recorded and gets no owner.
+        anonymous: {type: boolean, description: 'The user id names an install, and no account.'}
+        expect_transaction_id: {type: string, description: 'The transaction just paid for. If the proof lacks it, the answer is 409.'}
         device_id: {type: string, description: Kept for tracking.}
         device_identifier: {type: string, description: A UUID or MAC address that the proof must have been issued to.}
         app_version: {type: string, description: The version that the receipt must name.}
@@ -1380,7 +1383,7 @@ components:
       type: object
       allOf:
         - {$ref: '#/components/schemas/PostedPurchase'}
-      required: [valid]
+      required: [valid, warnings]
       properties:
         valid: {type: boolean, const: true}
         trust: {$ref: '#/components/schemas/Trust'}
@@ -1389,6 +1392,10 @@ components:
           type: array
           items: {$ref: '#/components/schemas/PostedPurchase'}
           description: Present for a receipt.
+        customer:
+          $ref: '#/components/schemas/Subscriptions'
+          description: All that the user has after the post. Absent with no user_id.
+        warnings: {type: array, items: {type: string}}
     Subscription:
       type: object
       description: 'One purchase: everything under one original transaction id.'
@@ -1460,7 +1467,8 @@ components:
         subscriptions: {type: array, items: {$ref: '#/components/schemas/Subscription'}}
         grants: {type: array, items: {$ref: '#/components/schemas/Grant'}}
         balances: {type: array, items: {$ref: '#/components/schemas/Balance'}}
-        intro_offer_eligibility: {type: object, additionalProperties: {type: boolean}, description: By subscription group.}
+        intro_offer_eligibility: {type: object, additionalProperties: {type: boolean}, description: 'By subscription group, in production.'}
+        sandbox_intro_offer_eligibility: {type: object, additionalProperties: {type: boolean}, description: The same for test purchases.}
         truncated: {type: boolean, description: A list was cut short. The status and the entitlements are whole.}
         verified: {$ref: '#/components/schemas/Verified'}
     Customer:
@@ -1506,6 +1514,7 @@ components:
             properties:
               user_id: {$ref: '#/components/schemas/UserId'}
               since: {$ref: '#/components/schemas/Time'}
+              anonymous: {type: boolean, description: 'An install, and no account.'}
               presumed:
                 type: boolean
                 description: An appAccountToken, taken for a user id until someone claims the purchase.

@@ -25,6 +25,7 @@ const (
 	CodeNotFound            Code = "NOT_FOUND"
 	CodeMethodNotAllowed    Code = "METHOD_NOT_ALLOWED"
 	CodeOwnedByAnother      Code = "PURCHASE_OWNED_BY_ANOTHER_USER"
+	CodeNotInReceipt        Code = "TRANSACTION_NOT_IN_RECEIPT"
 	CodeInsufficientBalance Code = "INSUFFICIENT_BALANCE"
 	CodeKeyReused           Code = "IDEMPOTENCY_KEY_REUSED"
 	CodeNotConfigured       Code = "NOT_CONFIGURED"
@@ -45,7 +46,7 @@ func (c Code) status() int {
 		return http.StatusNotFound
 	case CodeMethodNotAllowed:
 		return http.StatusMethodNotAllowed
-	case CodeOwnedByAnother, CodeInsufficientBalance, CodeKeyReused, CodeNotConfigured:
+	case CodeOwnedByAnother, CodeNotInReceipt, CodeInsufficientBalance, CodeKeyReused, CodeNotConfigured:
 		return http.StatusConflict
 	case CodeTooLarge:
 		return http.StatusRequestEntityTooLarge

@@ -29,6 +29,9 @@ type Project struct {
 	SandboxLimit status.Duration  `yaml:"sandbox_limit"`
 	Products     status.Catalogue `yaml:"products"`
 
+	// CreditsSince, when set, is the earliest that a consumable can have been bought and still be credited.
+	CreditsSince Time `yaml:"credits_since"`
+
 	AllowXcode bool `yaml:"allow_xcode"`
 	// TestRoots are SHA-256 fingerprints, in lower-case hex, of roots to trust beside Apple's.
 	TestRoots  []string    `yaml:"test_roots"`

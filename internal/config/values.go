@@ -5,9 +5,12 @@ import (
 	"net/url"
 	"path/filepath"
 	"strings"
+	"time"
 	"unicode"
 
+	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
 	"github.com/counterfoil-iap/counterfoil/internal/text/yamlfile"
+	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
 // checker checks a decoded config and puts its values in their normal form.
@@ -120,4 +123,17 @@ func isLocal(host string) bool {
 		return addr.IsLoopback()
 	}
 	return strings.EqualFold(host, "localhost") || strings.EqualFold(host, "host.docker.internal")
+}
+
+// Time is an instant in the config: RFC 3339, or a date, which starts at midnight UTC.
+type Time status.Instant
+
+// UnmarshalText implements [encoding.TextUnmarshaler].
+func (t *Time) UnmarshalText(text []byte) error {
+	if _, err := time.Parse(time.DateOnly, string(text)); err == nil {
+		text = append(text, "T00:00:00Z"...)
+	}
+	parsed, err := isotime.Parse(string(text))
+	*t = Time(status.At(parsed))
+	return err
 }

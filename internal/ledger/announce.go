@@ -39,9 +39,17 @@ func (e *edit) announce(periods []status.Period, credited map[string]map[string]
 		return nil, err
 	}
 
+	tell := func(user string, ev purchase.Event) {
+		if schema.SameUser(user, creditsOwner(&e.head)) {
+			ev.Credits = credited[ev.TransactionID]
+		} else if ev.Type == purchase.Credited {
+			return
+		}
+		e.emit(user, ev, e.cause.quiet)
+	}
 	last := &periods[len(periods)-1]
 	if len(left) > 0 && len(joined)+len(stayed) > 0 && !e.presumedWrong {
-		to := slices.Concat(joined, stayed)[0]
+		to := cmp.Or(e.taker, slices.Concat(joined, stayed)[0])
 		for _, from := range left {
 			ev := e.describe(purchase.Transferred, last, e.now)
 			ev.PreviousUserID, ev.Price, ev.Currency = from, nil, ""
@@ -50,23 +58,23 @@ func (e *edit) announce(periods []status.Period, credited map[string]map[string]
 		stayed, joined = slices.Concat(stayed, joined), nil
 	}
 	for _, user := range joined {
-		for i, ev := range withCredits(e.introduction(periods), credited) {
+		for i, ev := range e.introduction(periods) {
 			if i == 0 && len(left) > 0 {
 				ev.PreviousUserID = left[0]
 			}
-			e.emit(user, ev, e.cause.quiet)
+			tell(user, ev)
 		}
 	}
 	if len(stayed) == 0 {
 		return nil, nil
 	}
-	changes = withCredits(append(changes, e.lateCredits(periods, credited, changes)...), credited)
+	changes = append(changes, e.lateCredits(periods, credited, changes)...)
 	changes = changes[max(0, len(changes)-maxEventsPerChange/len(stayed)):]
 	eventful := map[string]bool{}
 	for _, ev := range changes {
 		eventful[ev.TransactionID] = true
 		for _, user := range stayed {
-			e.emit(user, ev, e.cause.quiet)
+			tell(user, ev)
 		}
 	}
 	return eventful, nil
@@ -123,13 +131,6 @@ func (e *edit) lateCredits(periods []status.Period, credited map[string]map[stri
 		if credited[id] != nil && !slices.ContainsFunc(others, func(ev purchase.Event) bool { return ev.TransactionID == id }) {
 			events = append(events, e.describe(purchase.Credited, &periods[i], e.now))
 		}
-	}
-	return events
-}
-
-func withCredits(events []purchase.Event, credited map[string]map[string]int64) []purchase.Event {
-	for i := range events {
-		events[i].Credits = credited[events[i].TransactionID]
 	}
 	return events
 }

@@ -12,13 +12,7 @@ import (
 // owner and no refund stands, so no order or repetition of proofs can credit it twice. It returns
 // the change to the present owner's balance, by transaction id.
 func (e *edit) settleCredits(periods []status.Period) (map[string]map[string]int64, error) {
-	var was, is string
-	if len(e.before.Owners) > 0 {
-		was = e.before.Owners[0].User
-	}
-	if len(e.head.Owners) > 0 {
-		is = e.head.Owners[0].User
-	}
+	was, is := creditsOwner(&e.before), creditsOwner(&e.head)
 	changes := map[string]map[string]int64{}
 	for i := range periods {
 		t := &periods[i].Transaction
@@ -49,6 +43,14 @@ func (e *edit) settleCredits(periods []status.Period) (map[string]map[string]int
 	return changes, nil
 }
 
+// creditsOwner returns the user who has a consumable's credits, if anybody has.
+func creditsOwner(head *schema.Head) string {
+	if len(head.Owners) == 0 || head.OwnerDeleted {
+		return ""
+	}
+	return head.Owners[0].User
+}
+
 // creditFor returns what a transaction is worth, fixing that from the catalogue once it has an owner.
 func (e *edit) creditFor(t *status.Transaction, owned bool) *schema.Credit {
 	if t.Kind != status.Consumable {
@@ -59,7 +61,7 @@ func (e *edit) creditFor(t *status.Transaction, owned bool) *schema.Credit {
 		return &e.head.Credits[i]
 	}
 	each := e.project.Products[t.ProductID].Credits
-	if !owned || len(each) == 0 {
+	if !owned || len(each) == 0 || t.Start < status.Instant(e.project.CreditsSince) {
 		return nil
 	}
 	e.head.Credits = append(e.head.Credits, schema.Credit{TransactionID: t.ID(), Amounts: scaled(each, max(t.Quantity, 1))})

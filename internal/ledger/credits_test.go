@@ -119,3 +119,20 @@ func TestCatalogueChangesReachConsumablesAlreadyBought(t *testing.T) {
 	wantAccess(t, r, "ann", "")
 	wantEvents(t, r, "ann", "purchased purchased refunded credited refunded")
 }
+
+func TestCoinsFromBeforeCreditsSinceNeverMoveABalance(t *testing.T) {
+	r := rig.New(t, rig.Options{Simulator: func(c *simulator.Config) { c.Deliver = nil }})
+	account := r.Apple.Account("ann")
+	old := testenv.Must(account.Buy(rig.Coins, simulator.AppAccountToken(token)))
+	r.Apple.Advance(day)
+	r.Project.CreditsSince = config.Time(status.At(r.Apple.Now()))
+	testenv.Check(t, errors.Join(account.RequestRefund(old.ID, ""), account.DeclineRefund(old.ID)))
+	testenv.Must(account.Buy(rig.Coins, simulator.AppAccountToken(token)))
+	testenv.Check(t, account.Refund(old.ID, simulator.OtherReason))
+	for _, n := range r.Apple.Notifications()[1:] {
+		if testenv.Check(t, r.Deliver(n)); n.Type == "CONSUMPTION_REQUEST" {
+			wantCoins(t, r, token, 0)
+		}
+	}
+	wantCoins(t, r, token, 100)
+}

@@ -6,8 +6,6 @@ import (
 	"slices"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
-	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
@@ -30,8 +28,9 @@ type edit struct {
 
 	// presumedWrong says that the previous owner turned out to be no user, so this is no transfer.
 	presumedWrong bool
-	// noTransfer lets a claim add an owner, but not replace one.
-	noTransfer bool
+	// taker is the user whose claim made them an owner, and tokenNamesClaimant says that a new token names the one who claims.
+	taker              string
+	tokenNamesClaimant bool
 	// checked says that this is a check, after which a period that has ended may be called expired.
 	checked bool
 	// silent leaves the timelines to the caller, and keepBalance the credits that are already held.
@@ -53,6 +52,12 @@ const (
 
 func (u *unit) open(id schema.PurchaseID) (*edit, error) {
 	before, existed, err := read[schema.Head](u, id.Head())
+	if before.Payer.At == 0 {
+		before.Payer = payerOf(slices.DeleteFunc(slices.Clone(before.Owners), func(o schema.Owner) bool { return o.Presumed }))
+	}
+	if u.now-before.Payer.At >= justPaid {
+		before.Payer.Proof = 0
+	}
 	e := &edit{unit: u, id: id, existed: existed, before: before, head: before, oldFacts: before.Summary, newFacts: before.Summary}
 	e.head.Realm = id.Realm
 	e.head.Owners = slices.Clone(before.Owners)
@@ -89,6 +94,9 @@ func (e *edit) close() (changed bool, err error) {
 		return false, err
 	}
 	e.head.Consumable = plainConsumable(periods, e.project.Products)
+	if err := e.handOver(periods); err != nil {
+		return false, err
+	}
 	eventful, err := e.announce(periods, credited)
 	if err != nil {
 		return false, err
@@ -97,18 +105,28 @@ func (e *edit) close() (changed bool, err error) {
 	if err != nil {
 		return false, err
 	}
+	if len(without(e.before.Owners, e.head.Owners...)) > 0 {
+		e.head.Device = ""
+	}
+	mended, err := e.updateViews()
+	if err != nil {
+		return false, err
+	}
 	data := schema.Encode(e.head)
 	if !archived && e.existed && bytes.Equal(data, schema.Encode(e.before)) {
-		return false, nil
+		if mended {
+			e.guard(e.id.Head())
+		}
+		return mended, nil
 	}
-	if err := e.updateViews(); err != nil {
+	if err := e.noteMentions(); err != nil {
 		return false, err
 	}
 	due, err := e.nextCheck(periods)
 	if err != nil {
 		return false, err
 	}
-	item := storage.Item{Key: e.id.Head(), Data: data}
+	item := schema.Item(e.id.Head(), e.head)
 	if due != 0 {
 		item.Queue, item.DueAt = schema.VerifyQueue(e.project.ID, schema.ShardOf(item.Key)), due.Time()
 	}
@@ -132,22 +150,10 @@ func (e *edit) current() (status.Record, bool, error) {
 	if !ok || !record.Stacks() || len(e.head.Owners) == 0 {
 		return record, ok, nil
 	}
-	holdings, err := customer.Load(e.ctx, e.table, e.customer(e.head.Owners[0].User))
-	if err != nil {
-		return record, false, err
-	}
-	var purchases []status.Purchase
-	for _, view := range holdings.With(schema.View{Realm: e.id.Realm, Purchase: e.newFacts}).Views {
-		if view.Realm == e.id.Realm {
-			purchases = append(purchases, view.Purchase)
-		}
-	}
-	for _, stacked := range status.Evaluate(purchases, e.project.Products, e.now.Time()) {
-		if stacked.Purchase.OriginalID == e.id.OriginalID {
-			record = stacked
-		}
-	}
-	return record, true, nil
+	// An account speaks for the purchase before an install does.
+	accounts, _ := byKind(e.head.Owners)
+	user := append(accounts, e.head.Owners[0])[0].User
+	return e.stacked(user, e.head.ViewFor(user, e.newFacts))
 }
 
 // noteGaps reports what the operator has to add to the catalogue (rules 9 and 11).

@@ -3,6 +3,7 @@ package ledger
 import (
 	"context"
 	"errors"
+	"maps"
 	"slices"
 	"strings"
 
@@ -10,32 +11,98 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
-	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
-// DeleteCustomer is rule 15: it removes who a customer was, and leaves what Apple said, without an owner,
-// so that replayed proof gains nothing. It works in several commits. After an error, call it again.
+// DeleteCustomer is rule 15: it removes who a customer was, under each of their ids, and leaves what the store said,
+// without an owner, so that replayed proof gains nothing. It works in several commits. After an error, call it again.
 func (l *Ledger) DeleteCustomer(ctx context.Context, project *config.Project, user string) error {
-	c := schema.Customer{Project: project.ID, User: user}
-	items, err := l.Table.Query(ctx, storage.Range{Partition: c.Partition(), Prefix: schema.TokenPrefix})
+	ids, err := l.idsMetBy(ctx, project, user)
 	if err != nil {
 		return err
 	}
-	names, err := schema.DecodeAll[string](items)
-	if err != nil {
-		return err
+	// The other ids go first, since only the customer's own items lead to them. One at a time, as they share events.
+	for _, id := range ids {
+		theirs, err := l.isAlias(ctx, project, id, user)
+		if err == nil && theirs {
+			err = l.erase(ctx, project, id)
+		}
+		if err != nil {
+			return err
+		}
 	}
-	names = append(names, user)
+	return l.erase(ctx, project, user)
+}
 
-	err = l.eachOwned(ctx, project, user, func(e *edit, i int) error {
-		e.head.Owners, e.head.Device, e.keepBalance = slices.Delete(e.head.Owners, i, i+1), "", true
-		e.head.OwnerDeleted = e.isConsumable()
-		return e.forgetTokens(names)
+// idsMetBy lists the ids that may be a customer's too: linked tokens, the tokens on their purchases,
+// and the ids that were merged into them or held a purchase for them.
+func (l *Ledger) idsMetBy(ctx context.Context, project *config.Project, user string) ([]string, error) {
+	c, ids := schema.Customer{Project: project.ID, User: user}, map[string]bool{}
+	err := l.eachPage(ctx, storage.Range{Partition: c.Partition(), Prefix: schema.TokenPrefix}, func(items []storage.Item) error {
+		for _, item := range items {
+			ids[strings.TrimPrefix(item.Sort, schema.TokenPrefix)] = true
+		}
+		return nil
+	})
+	err = errors.Join(err, l.eachEvent(ctx, c, func(ev *purchase.Event) error {
+		if ev.Type == purchase.Merged || ev.Type == purchase.Purchased {
+			ids[ev.PreviousUserID] = true
+		}
+		return nil
+	}), l.eachViewPage(ctx, c, func(views []schema.View) error {
+		keys := make([]storage.Key, len(views))
+		for i := range views {
+			keys[i] = views[i].ID(project.ID).Head()
+		}
+		items, err := l.Table.Get(ctx, keys...)
+		for _, item := range items {
+			head, _ := schema.Decode[schema.Head](item) // a damaged one is dealt with when its owner is removed
+			for _, token := range tokensOf(head.Summary.Transactions) {
+				ids[token] = true
+			}
+		}
+		return err
+	}))
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(ids)), func(id string) bool { return id == "" || schema.SameUser(id, user) }), err
+}
+
+// isAlias reports an id that stands for a user, or is a token of nobody else's. One that holds something is a
+// customer of its own, who must not lose it.
+func (l *Ledger) isAlias(ctx context.Context, project *config.Project, id, user string) (bool, error) {
+	u := l.newUnit(ctx, project, true)
+	named, _, err := u.userFor(id)
+	if err != nil || !schema.SameUser(named.User, user) && (!named.Presumed || !schema.IsUUID(id)) {
+		return false, err
+	}
+	for _, prefix := range []string{schema.ViewPrefix, schema.ConsumablePrefix, schema.GrantPrefix} {
+		if items, err := l.Table.Query(ctx, storage.Range{Partition: u.customer(id).Partition(), Prefix: prefix, Limit: 1}); err != nil || len(items) > 0 {
+			return false, err
+		}
+	}
+	return true, nil
+}
+
+// erase removes one id. The mark that keeps it out of later writes comes first.
+func (l *Ledger) erase(ctx context.Context, project *config.Project, user string) error {
+	err := l.transact(ctx, project, func(u *unit) error {
+		_, err := u.deleted(user)
+		write(u, schema.DeletedKey(project.ID, user), schema.Deleted{At: u.now})
+		return err
 	})
 	if err != nil {
 		return err
 	}
-	if err := l.forgetInFormerPurchases(ctx, project, c, names); err != nil {
+	err = l.eachOwned(ctx, project, user, func(e *edit, i int) error {
+		e.head.OwnerDeleted = e.head.OwnerDeleted || i == 0 && e.isConsumable()
+		e.head.Owners, e.keepBalance = slices.Delete(e.head.Owners, i, i+1), true
+		return e.forgetDeleted()
+	})
+	if err != nil {
+		return err
+	}
+	if err := l.forgetInFormerPurchases(ctx, project, user); err != nil {
+		return err
+	}
+	if err := l.forgetToken(ctx, project, user); err != nil {
 		return err
 	}
 	return l.everyItem(ctx, project, user, func(u *unit, item storage.Item) error {
@@ -59,27 +126,55 @@ func (l *Ledger) DeleteCustomer(ctx context.Context, project *config.Project, us
 	})
 }
 
-// forgetInFormerPurchases clears the customer's tokens from what they owned before a transfer.
-func (l *Ledger) forgetInFormerPurchases(ctx context.Context, project *config.Project, c schema.Customer, names []string) error {
-	if !slices.ContainsFunc(names, schema.IsUUID) {
+// forgetInFormerPurchases clears the customer's token and device from what they owned before a transfer.
+func (l *Ledger) forgetInFormerPurchases(ctx context.Context, project *config.Project, user string) error {
+	done := map[string]bool{"": true}
+	return l.eachEvent(ctx, schema.Customer{Project: project.ID, User: user}, func(ev *purchase.Event) error {
+		if done[ev.OriginalTransactionID] || !schema.SameUser(ev.PreviousUserID, user) {
+			return nil
+		}
+		done[ev.OriginalTransactionID] = true
+		heads, err := l.Find(ctx, project, ev.OriginalTransactionID)
+		for _, head := range heads {
+			err = errors.Join(err, l.forgetIn(ctx, project, head.ID(project.ID)))
+		}
+		return err
+	})
+}
+
+func (l *Ledger) forgetIn(ctx context.Context, project *config.Project, id schema.PurchaseID) error {
+	err := l.change(ctx, project, id, func(e *edit) error {
+		e.silent, e.head.Device = true, ""
+		return e.forgetDeleted()
+	})
+	if errors.Is(err, ErrNotFound) {
 		return nil
 	}
-	return l.eachPage(ctx, storage.Range{Partition: c.Partition(), Prefix: schema.EventPrefix}, func(items []storage.Item) error {
-		events, err := schema.DecodeAll[purchase.Event](items)
-		if err != nil {
-			return err
-		}
-		for _, ev := range events {
-			if ev.OriginalTransactionID == "" || !schema.SameUser(ev.PreviousUserID, c.User) {
-				continue
+	return err
+}
+
+// forgetToken removes a token's link, and the token from all that mentions it.
+func (l *Ledger) forgetToken(ctx context.Context, project *config.Project, token string) error {
+	link := schema.LinkKey(project.ID, token)
+	return l.eachPage(ctx, storage.Range{Partition: link.Partition}, func(items []storage.Item) error {
+		for _, item := range items {
+			// A damaged item leads nowhere, and goes all the same.
+			linked, _ := schema.Decode[string](item)
+			mention, _ := schema.Decode[schema.Mention](item)
+			if mention.OriginalID != "" {
+				if err := l.forgetIn(ctx, project, schema.PurchaseID{Project: project.ID, Realm: mention.Realm, OriginalID: mention.OriginalID}); err != nil {
+					return err
+				}
 			}
-			heads, err := l.Find(ctx, project, ev.OriginalTransactionID)
-			for _, head := range heads {
-				err = errors.Join(err, l.change(ctx, project, head.ID(project.ID), func(e *edit) error {
-					e.silent = true
-					return e.forgetTokens(names)
-				}))
-			}
+			err := l.transact(ctx, project, func(u *unit) error {
+				if u.delete(item.Key); linked != "" {
+					u.delete(u.customer(linked).Token(token))
+				}
+				if mention.NoticeID == "" {
+					return nil
+				}
+				return u.dropBody(mention.NoticeID)
+			})
 			if err != nil {
 				return err
 			}
@@ -88,32 +183,26 @@ func (l *Ledger) forgetInFormerPurchases(ctx context.Context, project *config.Pr
 	})
 }
 
-// forgetTokens clears each appAccountToken that names the customer. The head keeps its digest,
-// so that a renewal which repeats it does not bring the customer back.
-func (e *edit) forgetTokens(names []string) error {
-	forget := func(t *status.Transaction) bool {
-		named := slices.ContainsFunc(names, func(name string) bool { return schema.SameUser(name, t.AccountToken) })
-		if named {
-			t.AccountToken = ""
-		}
-		return named
-	}
-	e.head.Summary.Transactions = slices.Clone(e.head.Summary.Transactions)
-	for i := range e.head.Summary.Transactions {
-		forget(&e.head.Summary.Transactions[i])
-	}
-	if !e.head.HasHistory {
-		return nil
-	}
-	items, err := e.query(storage.Range{Partition: e.id.Partition(), Prefix: schema.PeriodPrefix})
-	if err != nil {
-		return err
-	}
-	periods, err := schema.DecodeAll[status.Transaction](items)
-	for i := range periods {
-		if forget(&periods[i]) {
-			e.put(storage.Item{Key: items[i].Key, Data: schema.Encode(periods[i])}, aheadHistory)
-		}
+// dropBody removes a kept notification's body, and leaves the record that it came.
+func (u *unit) dropBody(noticeID string) error {
+	partition := schema.NoticeKey(u.project.ID, noticeID).Partition
+	items, err := u.query(storage.Range{Partition: partition, Prefix: schema.BlobKey(partition).Sort})
+	for _, item := range items {
+		u.delete(item.Key)
 	}
 	return err
+}
+
+// eachEvent calls fn with each event of a timeline that can be read.
+func (l *Ledger) eachEvent(ctx context.Context, c schema.Customer, fn func(*purchase.Event) error) error {
+	return l.eachPage(ctx, storage.Range{Partition: c.Partition(), Prefix: schema.EventPrefix}, func(items []storage.Item) error {
+		for _, item := range items {
+			if ev, damaged := schema.Decode[purchase.Event](item); damaged == nil {
+				if err := fn(&ev); err != nil {
+					return err
+				}
+			}
+		}
+		return nil
+	})
 }

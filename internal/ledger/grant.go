@@ -90,5 +90,5 @@ func (l *Ledger) NoteAppleRequest(ctx context.Context, project *config.Project, 
 func (u *unit) note(user string, ev purchase.Event) error {
 	ev.Source = sourceAdmin
 	u.emit(user, ev, false)
-	return u.noteUser(schema.Owner{User: user})
+	return u.welcome(user)
 }

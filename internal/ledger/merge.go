@@ -14,6 +14,23 @@ import (
 // MergeCustomers moves all that one user has to another: purchases, balances, grants, linked tokens and
 // timeline. It works in several commits. After an error, or to collect later arrivals, call it again.
 func (l *Ledger) MergeCustomers(ctx context.Context, project *config.Project, from, to string) error {
+	if err := l.mergeCustomers(ctx, project, from, to); err != nil || !schema.IsUUID(from) || schema.SameUser(from, to) {
+		return err
+	}
+	// A later purchase may carry the id as its token, so the merge is recorded even if there was nothing to move.
+	return l.transact(ctx, project, func(u *unit) error {
+		survivor, err := u.mergedInto(from)
+		if err != nil || survivor != "" {
+			return err
+		}
+		if deleted, err := u.deleted(from); err != nil || deleted {
+			return err
+		}
+		return u.note(to, purchase.Event{Type: purchase.Merged, PreviousUserID: from})
+	})
+}
+
+func (l *Ledger) mergeCustomers(ctx context.Context, project *config.Project, from, to string) error {
 	if schema.SameUser(from, to) {
 		return nil
 	}
@@ -31,11 +48,8 @@ func (l *Ledger) MergeCustomers(ctx context.Context, project *config.Project, fr
 	}
 
 	err := l.eachOwned(ctx, project, from, func(e *edit, i int) error {
-		owner := e.head.Owners[i]
-		owner.User, owner.Presumed, owner.Since = to, false, e.now
-		e.head.Owners, e.head.Moved = slices.Delete(e.head.Owners, i, i+1), e.now
-		if ownerIndex(e.head.Owners, to) < 0 {
-			e.head.Owners = append(e.head.Owners, owner)
+		if err := e.succeed(i, to); err != nil {
+			return err
 		}
 		if err := e.moveBalance(from, to); err != nil {
 			return err
@@ -53,6 +67,30 @@ func (l *Ledger) MergeCustomers(ctx context.Context, project *config.Project, fr
 		u.delete(item.Key)
 		return tell(u)
 	})
+}
+
+// succeed puts a user in the place of one of the owners.
+func (e *edit) succeed(i int, to string) error {
+	was := e.head.Owners[i]
+	owner := schema.Owner{User: to, Since: e.now, Proof: was.Proof, Device: was.Device, Anonymous: was.Anonymous}
+	if j := e.head.Owner(to); j >= 0 {
+		owner = e.head.Owners[j]
+		owner.Proof, owner.Presumed, owner.Anonymous = max(owner.Proof, was.Proof), false, owner.Anonymous && was.Anonymous
+		// The earlier place is kept, since the first has a consumable's credits.
+		e.head.Owners, i = slices.Delete(e.head.Owners, max(i, j), max(i, j)+1), min(i, j)
+	} else if accounts, _ := byKind(e.head.Owners); was.Anonymous && len(accounts) == 0 {
+		// An install is usually merged into the account that it has signed in to.
+		profile, _, err := read[schema.Profile](e.unit, e.customer(to).Profile())
+		if err != nil {
+			return err
+		}
+		owner.Anonymous = profile.Anonymous
+	}
+	e.head.Owners[i], e.taker = owner, to
+	if !owner.Anonymous {
+		e.head.Moved = e.now
+	}
+	return nil
 }
 
 // moveBalance moves a whole balance, what was spent included, with the first consumable that moves.
@@ -80,6 +118,9 @@ func (u *unit) moveItem(item storage.Item, from, to string) (bool, error) {
 	case under(schema.ViewPrefix), under(schema.SamplePrefix), under(schema.ConsumablePrefix):
 		// A purchase that arrived meanwhile. Only its head may move it.
 		return false, nil
+	case under(schema.UsedPrefix):
+		// The time is used, and must not take a place among the other user's passes.
+		return true, nil
 	case under(schema.BalancePrefix):
 		balance, err := schema.Decode[schema.Balance](item)
 		if err == nil {

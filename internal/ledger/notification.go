@@ -13,7 +13,8 @@ func worthKeeping(project *config.Project, n *purchase.Notification) bool {
 }
 
 // keepNotification records a notification once, with the jobs that it calls for.
-func (u *unit) keepNotification(n *purchase.Notification) error {
+func (u *unit) keepNotification(proof *purchase.Proof) error {
+	n := proof.Notification
 	key := schema.NoticeKey(u.project.ID, n.ID)
 	if _, found, err := read[purchase.Notice](u, key); found || err != nil {
 		return err
@@ -22,6 +23,19 @@ func (u *unit) keepNotification(n *purchase.Notification) error {
 	notice.Received = u.now
 	item := storage.Item{Key: key, Data: schema.Encode(notice), ExpiresAt: u.now.Time().Add(schema.NoticeLifetime)}
 	u.put(item, together)
+	var tokens []string
+	for i := range proof.Purchases {
+		tokens = append(tokens, tokensOf(proof.Purchases[i].Transactions)...)
+	}
+	// A signed body cannot be kept without the token in it, so one that names a deleted customer is neither kept nor forwarded.
+	if deleted, err := u.deleted(tokens...); err != nil || deleted || u.metDeleted {
+		return err
+	}
+	for _, token := range tokens {
+		mention := schema.Mention{NoticeID: n.ID}
+		u.put(storage.Item{Key: mention.Key(u.project.ID, token), Data: schema.Encode(mention), ExpiresAt: item.ExpiresAt}, aheadPointers)
+		u.guard(schema.DeletedKey(u.project.ID, token))
+	}
 	u.putBlob(key.Partition, schema.Blob{}, n.Signed, n.Body, item.ExpiresAt)
 
 	queue := func(sort string) {

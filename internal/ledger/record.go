@@ -13,7 +13,6 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
-	"github.com/counterfoil-iap/counterfoil/internal/text/textenc"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
@@ -22,6 +21,8 @@ type Options struct {
 	// User claims the purchases, under the project's ownership policy. Empty claims nothing.
 	User   string
 	Device string
+	// Anonymous says that User names an install, and no account.
+	Anonymous bool
 	// Import marks history, for which no webhook is sent.
 	Import bool
 	// NoTransfer refuses a claim that would take a purchase from its owner, however new the proof.
@@ -95,6 +96,9 @@ func (u *unit) record(proof purchase.Proof, opts Options, batch []int, outcomes 
 	if notify {
 		keys = append(keys, schema.NoticeKey(u.project.ID, proof.Notification.ID))
 	}
+	if opts.User != "" {
+		keys = append(keys, schema.DeletedKey(u.project.ID, opts.User))
+	}
 	if schema.IsUUID(opts.User) {
 		keys = append(keys, u.customer(opts.User).Profile())
 	}
@@ -102,6 +106,13 @@ func (u *unit) record(proof purchase.Proof, opts Options, batch []int, outcomes 
 		p := &proof.Purchases[i]
 		id := schema.PurchaseID{Project: u.project.ID, Realm: proof.Realm, OriginalID: p.OriginalID}
 		keys = append(keys, id.Head())
+		for _, token := range tokensOf(p.Transactions) {
+			keys = append(keys, schema.DeletedKey(u.project.ID, token))
+		}
+		if opts.User != "" && len(p.Transactions) > 0 {
+			last := status.Purchase{Transactions: p.Transactions[len(p.Transactions)-1:]}
+			keys = append(keys, u.customer(opts.User).View(id, plainConsumable(status.Periods(last, u.project.Products), u.project.Products)))
+		}
 		// A notification's one period is nearly always in the summary or new, but this costs no request.
 		if len(p.Transactions) == 1 && p.Transactions[0].WebOrderID != "" {
 			keys = append(keys, id.Period(&p.Transactions[0]))
@@ -110,6 +121,11 @@ func (u *unit) record(proof purchase.Proof, opts Options, batch []int, outcomes 
 	if err := u.fetch(keys...); err != nil {
 		return err
 	}
+	if opts.User != "" && len(batch) > 0 {
+		if err := u.readmit(opts); err != nil {
+			return err
+		}
+	}
 	for _, i := range batch {
 		var err error
 		if outcomes[i], err = u.recordPurchase(proof, proof.Purchases[i], opts); err != nil {
@@ -117,7 +133,7 @@ func (u *unit) record(proof purchase.Proof, opts Options, batch []int, outcomes 
 		}
 	}
 	if notify {
-		return u.keepNotification(proof.Notification)
+		return u.keepNotification(&proof)
 	}
 	return nil
 }
@@ -134,6 +150,9 @@ func (u *unit) recordPurchase(proof purchase.Proof, facts status.Purchase, opts 
 	if proof.Notification != nil {
 		e.cause.notification = proof.Notification.Type
 	}
+	if facts, err = e.withoutDeleted(facts); err != nil {
+		return Outcome{}, err
+	}
 	if err := e.merge(facts); err != nil {
 		return Outcome{}, err
 	}
@@ -148,7 +167,7 @@ func (u *unit) recordPurchase(proof purchase.Proof, facts status.Purchase, opts 
 	}
 	e.linkReceipt(proof.Receipt)
 
-	outcome := Outcome{View: schema.View{Realm: proof.Realm, Purchase: e.newFacts}, OwnerDeleted: e.head.OwnerDeleted}
+	outcome := Outcome{OwnerDeleted: e.head.OwnerDeleted}
 	outcome.Learned = !opts.CheckedAt.IsZero() && e.learned()
 	if !opts.IgnoreTokens {
 		if err := e.followToken(opts.User); err != nil {
@@ -156,19 +175,14 @@ func (u *unit) recordPurchase(proof purchase.Proof, facts status.Purchase, opts 
 		}
 	}
 	if opts.User != "" {
-		e.noTransfer = opts.NoTransfer
-		if err := e.claim(schema.Owner{User: opts.User, Proof: proof.Signed}); !errors.As(err, &outcome.Refusal) && err != nil {
+		if err := e.claimByPost(&facts, proof.Signed, opts); !errors.As(err, &outcome.Refusal) && err != nil {
 			return outcome, err
 		}
-	}
-	if opts.Device != "" && outcome.Refusal == nil && !e.head.OwnerDeleted {
-		e.head.Device = textenc.Clip(opts.Device, maxDeviceBytes)
 	}
 	for _, owner := range e.head.Owners {
 		outcome.Owners = append(outcome.Owners, owner.User)
 	}
 	outcome.Changed, err = e.close()
+	outcome.View = e.head.ViewFor(opts.User, e.newFacts)
 	return outcome, err
 }
-
-const maxDeviceBytes = 128

@@ -51,6 +51,9 @@ func environmentOf(item storage.Item) (string, error) {
 	case strings.HasPrefix(item.Sort, schema.BalancePrefix):
 		balance, err := schema.Decode[schema.Balance](item)
 		return balance.Realm.Environment, err
+	case strings.HasPrefix(item.Sort, schema.UsedPrefix):
+		used, err := schema.Decode[schema.View](item)
+		return used.Realm.Environment, err
 	case strings.HasPrefix(item.Sort, schema.SpendPrefix):
 		spend, err := schema.Decode[schema.Spend](item)
 		return spend.Left.Realm.Environment, err
@@ -85,6 +88,9 @@ func (l *Ledger) purge(ctx context.Context, project *config.Project, id schema.P
 				u.stage(storage.Delete, storage.Item{Key: schema.PointerKey(project.ID, id.Realm, transactionID)}, aheadPointers)
 			}
 		}
+		for _, token := range tokensOf(history.Purchase.Transactions) {
+			u.delete(e.mention().Key(project.ID, token))
+		}
 		partitions := []string{id.Partition(), schema.ReceiptPartition(project.ID, id.Realm, e.head.Receipt.Name)}
 		for _, partition := range partitions {
 			items, err := u.query(storage.Range{Partition: partition})
@@ -97,6 +103,7 @@ func (l *Ledger) purge(ctx context.Context, project *config.Project, id schema.P
 		}
 		e.head.Owners = nil
 		u.delete(id.Head())
-		return e.updateViews()
+		_, err = e.updateViews()
+		return err
 	})
 }

@@ -77,7 +77,7 @@ func (e *edit) nextCheck(periods []status.Period) (status.Instant, error) {
 	last := periods[len(periods)-1]
 	// Stacking only ever moves a pass's end later, so only a check after its own end needs to know by how much.
 	if last.Stacks() && last.Until <= s.Checked && e.head.Announced.Expiry == 0 {
-		if stored := e.seen[e.id.Head()]; !e.checked && stored.Queue != "" {
+		if stored := e.seen[e.id.Head()]; !e.checked && stored.Queue != "" && e.taker == "" {
 			return max(status.At(stored.DueAt), s.NotBefore), nil
 		}
 		record, begun, err := e.current()

@@ -16,42 +16,20 @@ func (l *Ledger) Transfer(ctx context.Context, project *config.Project, id schem
 		if err != nil {
 			return err
 		}
-		mine := ownerIndex(rivals, to) >= 0
-		if e.head.OwnerDeleted || e.isConsumable() && len(rivals) > 0 && !mine {
+		if e.head.OwnerDeleted || e.isConsumable() && len(rivals) > 0 && ownerIndex(rivals, to) != 0 {
 			return purchase.Refuse(purchase.OwnedByAnother, "a consumable stays with its first owner; to move credits, merge the customers")
 		}
 		owner := schema.Owner{User: to, Since: e.now}
-		if i := ownerIndex(e.head.Owners, to); i >= 0 {
-			owner.Since, owner.Proof = e.head.Owners[i].Since, e.head.Owners[i].Proof
+		if i := e.head.Owner(to); i >= 0 {
+			owner = e.head.Owners[i]
+			owner.User, owner.Presumed = to, false
 		}
-		e.presumedWrong = len(rivals) == 0
+		e.presumedWrong, e.taker = len(rivals) == 0, to
 		e.head.Owners, e.head.Moved = []schema.Owner{owner}, e.now
-		return e.noteUser(owner)
+		// Support has decided whose the payments known so far are.
+		if n := len(e.head.Summary.Transactions); n > 0 {
+			e.head.Payer = schema.Payer{At: min(e.head.Summary.Transactions[n-1].Start, e.now)}
+		}
+		return e.welcome(to)
 	})
-}
-
-// LinkToken makes an appAccountToken name a user from now on, in place of any other. What was waiting
-// under the token itself goes to the user, unless the token is also a real user's id.
-func (l *Ledger) LinkToken(ctx context.Context, project *config.Project, user, token string) error {
-	var isUser bool
-	err := l.transact(ctx, project, func(u *unit) (err error) {
-		if _, isUser, err = read[schema.Profile](u, u.customer(token).Profile()); err != nil {
-			return err
-		}
-		key := schema.LinkKey(project.ID, token)
-		old, found, err := read[string](u, key)
-		if err != nil || found && schema.SameUser(old, user) {
-			return err
-		}
-		if found {
-			u.delete(u.customer(old).Token(token))
-		}
-		write(u, key, user)
-		write(u, u.customer(user).Token(token), token)
-		return u.note(user, purchase.Event{Type: purchase.TokenLinked})
-	})
-	if err != nil || isUser {
-		return err
-	}
-	return l.MergeCustomers(ctx, project, token, user)
 }

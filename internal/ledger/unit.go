@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
@@ -40,6 +41,10 @@ type unit struct {
 	writes []staged
 	index  map[storage.Key]int
 	gaps   map[string]string
+	// holdings are those that have been read, as they were before the commit.
+	holdings map[string]customer.Holdings
+	// metDeleted says that a token of a deleted customer was left out of the facts.
+	metDeleted bool
 	// afterCommit runs once the writes are stored.
 	afterCommit []func()
 }
@@ -53,6 +58,7 @@ func (l *Ledger) newUnit(ctx context.Context, project *config.Project, firstTry 
 	return &unit{
 		ctx: ctx, table: l.Table, stores: l.Stores, project: project, now: status.At(l.Now()), firstTry: firstTry,
 		seen: map[storage.Key]storage.Item{}, index: map[storage.Key]int{}, gaps: map[string]string{},
+		holdings: map[string]customer.Holdings{},
 	}
 }
 

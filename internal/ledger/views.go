@@ -10,8 +10,8 @@ import (
 )
 
 // viewOf strips a head's summary to what evaluation reads, so that hearing the same again rewrites no view.
-func viewOf(head *schema.Head) schema.View {
-	p := head.Summary
+func viewOf(head *schema.Head, user string) schema.View {
+	p := head.ViewFor(user, head.Summary).Purchase
 	p.Transactions = slices.Clone(p.Transactions)
 	for i := range p.Transactions {
 		t := &p.Transactions[i]
@@ -48,28 +48,40 @@ func plainConsumable(periods []status.Period, catalogue status.Catalogue) string
 	return t.ProductID
 }
 
-// updateViews brings each owner's view into step with the head. The head's version guards them.
-func (e *edit) updateViews() error {
+// updateViews brings each owner's view into step with the head, and reports whether it wrote one. The head's
+// version guards them. A view that ought not to change is read, so that one which is missing or wrong is mended.
+func (e *edit) updateViews() (wrote bool, err error) {
 	moved := e.before.Consumable != e.head.Consumable
 	for _, owner := range e.before.Owners {
-		if moved || ownerIndex(e.head.Owners, owner.User) < 0 {
+		if moved || e.head.Owner(owner.User) < 0 {
 			e.delete(e.customer(owner.User).View(e.id, e.before.Consumable))
 			if err := e.resample(owner.User, e.before.Consumable, nil); err != nil {
-				return err
+				return false, err
 			}
 		}
 	}
-	view := viewOf(&e.head)
-	changed := moved || !bytes.Equal(schema.Encode(view), schema.Encode(viewOf(&e.before)))
-	for _, owner := range e.head.Owners {
-		if changed || ownerIndex(e.before.Owners, owner.User) < 0 {
-			write(e.unit, e.customer(owner.User).View(e.id, e.head.Consumable), view)
-			if err := e.resample(owner.User, e.head.Consumable, &view); err != nil {
-				return err
-			}
+	views, keys := make([]schema.View, len(e.head.Owners)), make([]storage.Key, len(e.head.Owners))
+	var unchanged []storage.Key
+	for i, owner := range e.head.Owners {
+		views[i], keys[i] = viewOf(&e.head, owner.User), e.customer(owner.User).View(e.id, e.head.Consumable)
+		if !moved && e.before.Owner(owner.User) >= 0 && bytes.Equal(schema.Encode(views[i]), schema.Encode(viewOf(&e.before, owner.User))) {
+			unchanged = append(unchanged, keys[i])
 		}
 	}
-	return nil
+	if err := e.fetch(unchanged...); err != nil {
+		return false, err
+	}
+	for i, owner := range e.head.Owners {
+		if slices.Contains(unchanged, keys[i]) && bytes.Equal(e.seen[keys[i]].Data, schema.Encode(views[i])) {
+			continue
+		}
+		write(e.unit, keys[i], views[i])
+		if err := e.resample(owner.User, e.head.Consumable, &views[i]); err != nil {
+			return false, err
+		}
+		wrote = true
+	}
+	return wrote, nil
 }
 
 // resample keeps the sample of a consumable product an unrefunded view while there is one. View is nil for one that has left.

@@ -50,6 +50,8 @@ type Period struct {
 	From, Until Instant
 	// RevokedAt is set by a refund or revocation that stands, and UpgradedAt by a change of plan.
 	RevokedAt, UpgradedAt Instant
+	// Bought marks a period that the customer chose to pay for, as against one that renewed itself.
+	Bought bool
 	// NoLength marks a subscription for which neither Apple nor the catalogue gives an end. It gives no access.
 	NoLength bool
 }
@@ -75,6 +77,8 @@ type Record struct {
 	// Renewal is the purchase's [Purchase.Outlook], and AutoRenew what that comes to.
 	Renewal   Renewal
 	AutoRenew bool
+	// LastBought is when the customer last paid by their own choice, up to the deciding period.
+	LastBought Instant
 	// Group is the subscription group. UsedIntro says that this purchase has spent its introductory offer.
 	Group     string
 	UsedIntro bool
@@ -102,6 +106,9 @@ func Evaluate(purchases []Purchase, catalogue Catalogue, at time.Time) []Record 
 	records := make([]Record, 0, len(purchases))
 	for i := range purchases {
 		p := &purchases[i]
+		if len(p.Transactions) > 0 && p.Transactions[0].Turn.Left != 0 {
+			continue
+		}
 		if d := deciding(periods[i], p.Renewal, now); d >= 0 {
 			r := Record{Purchase: p, Periods: periods[i], Renewal: outlook(p.Renewal, periods[i], now)}
 			records = append(records, r.decidedBy(d, periods[i][d].state(p.Renewal, now), catalogue, now))
@@ -141,9 +148,10 @@ func (r Record) decidedBy(i int, state State, catalogue Catalogue, now Instant) 
 	if state.givesAccess() {
 		r.Entitlements = slices.Compact(slices.Sorted(slices.Values(product.Entitlements)))
 	}
-	if r.Transaction.Kind != AutoRenewable {
+	if r.LastBought = r.Transaction.Start; r.Transaction.Kind != AutoRenewable {
 		return r
 	}
+	r.LastBought = lastBought(r.Purchase, r.Periods[:i+1])
 	r.AutoRenew = r.Renewal.Intent.On(state == StateActive)
 	r.Group, r.UsedIntro = r.Purchase.Earlier.Group, r.Purchase.Earlier.UsedIntro
 	for j := range r.Periods {

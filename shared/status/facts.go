@@ -79,6 +79,8 @@ type Purchase struct {
 type Earlier struct {
 	Group     string `json:"g,omitempty"`
 	UsedIntro bool   `json:"i,omitempty"`
+	// Bought is when the customer last bought the subscription themselves. It is kept only outside production.
+	Bought Instant `json:"b,omitempty"`
 }
 
 // Transaction is one subscription period or one item. A zero field is one that no source has stated.
@@ -121,6 +123,20 @@ type Transaction struct {
 	FirstSaid Instant `json:"f,omitempty"`
 	// Stamps is Merge's own bookkeeping. Leave it zero in a new fact.
 	Stamps Stamps `json:"m,omitzero"`
+
+	// Turn is no fact of the store's. Set it on a pass after merging, for the customer who is evaluated.
+	Turn Turn `json:"tn,omitzero"`
+}
+
+// Turn is a customer's part of a pass that has changed hands. The zero value is the whole pass, from when it was bought.
+type Turn struct {
+	// From is the earliest that it starts. Length is in milliseconds, or zero for the catalogue's.
+	From   Instant `json:"f,omitempty"`
+	Length Instant `json:"l,omitempty"`
+	// UsedUp says that another customer used all of it, so it takes no place among this one's passes.
+	UsedUp bool `json:"u,omitempty"`
+	// Left is when the pass left this customer. The time that they used keeps its place, and has no record.
+	Left Instant `json:"x,omitempty"`
 }
 
 // Stamps records when the parts of a merged transaction were said.

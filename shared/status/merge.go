@@ -18,6 +18,7 @@ func Merge(purchases ...Purchase) Purchase {
 		out.BundleID = max(out.BundleID, p.BundleID)
 		out.Earlier.Group = max(out.Earlier.Group, p.Earlier.Group)
 		out.Earlier.UsedIntro = out.Earlier.UsedIntro || p.Earlier.UsedIntro
+		out.Earlier.Bought = max(out.Earlier.Bought, p.Earlier.Bought)
 		out.Renewal = mergeRenewal(out.Renewal, p.Renewal)
 		all = append(all, p.Transactions...)
 	}

@@ -43,7 +43,41 @@ func periodsOf(p *Purchase, catalogue Catalogue) []Period {
 		p.endAtUpgrade(next)
 		next = p
 	}
+	var previous *Period
+	trimmed := p.Earlier.Bought != 0
+	for i := range periods {
+		if p := &periods[i]; !p.Void() {
+			p.Bought, previous = p.boughtAfter(previous, trimmed), p
+		}
+	}
 	return periods
+}
+
+// boughtAfter tells the customer's own purchase from a renewal. A JWS that has a price also says which it is.
+// Other proof does not, so there it is a period that follows a lapse, a refund or an upgrade.
+func (p *Period) boughtAfter(previous *Period, trimmed bool) bool {
+	switch t := &p.Transaction; {
+	case t.ByCustomer || t.Kind != AutoRenewable:
+		return true
+	case previous == nil:
+		return !trimmed
+	case t.Price.Currency != "":
+		return false
+	}
+	// Receipts give whole seconds.
+	lapsed := previous.Until+1000 <= p.From
+	refunded := previous.RevokedAt != 0 && previous.RevokedAt < p.From+1000 && p.From < previous.Until
+	return lapsed || refunded || previous.UpgradedAt != 0
+}
+
+func lastBought(p *Purchase, periods []Period) Instant {
+	last := p.Earlier.Bought
+	for i := range periods {
+		if periods[i].Bought {
+			last = max(last, periods[i].From)
+		}
+	}
+	return last
 }
 
 // catalogueEnd is rule 9: where Apple gives no expiry the catalogue gives the length, and a missing
@@ -103,20 +137,29 @@ func (p *Period) cancelledFor(other *Period) bool {
 	return t.Revoked != 0 && !refund && max(t.Revoked-other.From, other.From-t.Revoked) <= sameMoment
 }
 
-// stack is the rest of rule 9: passes that unlock the same things run end to end, in the order bought.
-// A refunded pass keeps its place for as long as it had run, so that a refund never shortens another.
+// stack is the rest of rule 9: passes that unlock the same things run end to end, in the order in which the
+// customer got them. A refunded pass keeps its place for as long as it had run, so that a refund never shortens another.
 func stack(passes []*Period, catalogue Catalogue) {
+	for _, pass := range passes {
+		pass.From = max(pass.From, pass.Transaction.Turn.From)
+	}
 	slices.SortStableFunc(passes, func(a, b *Period) int {
 		return cmp.Or(cmp.Compare(a.From, b.From), compareIDs(a.Transaction.ID(), b.Transaction.ID()))
 	})
 	ends := map[string]Instant{}
 	for _, pass := range passes {
-		product := catalogue[pass.Transaction.ProductID]
+		product, turn := catalogue[pass.Transaction.ProductID], pass.Transaction.Turn
+		if turn.UsedUp {
+			pass.Until = pass.From + turn.Length
+			continue
+		}
 		line := cmp.Or(strings.Join(slices.Sorted(slices.Values(product.Entitlements)), "\x00"), "\x00"+pass.Transaction.ProductID)
 		pass.From = max(pass.From, ends[line])
-		pass.Until = At(product.Duration.times(pass.Transaction.Quantity).After(pass.From.Time()))
+		if pass.Until = pass.From + turn.Length; turn.Length == 0 {
+			pass.Until = At(product.Duration.times(pass.Transaction.Quantity).After(pass.From.Time()))
+		}
 		ends[line] = pass.Until
-		if pass.RevokedAt != 0 {
+		if pass.RevokedAt != 0 && turn.Left == 0 {
 			ends[line] = min(pass.Until, max(pass.From, pass.RevokedAt))
 		}
 	}

@@ -28,6 +28,9 @@ func (p Purchase) Trim(at time.Time) (summary Purchase, older []Transaction) {
 			cut--
 		}
 	}
+	if p.Environment != "Production" && cut > 0 {
+		p.Earlier.Bought = lastBought(&p, periods[:cut+1])
+	}
 	older, p.Transactions = p.Transactions[:cut:cut], p.Transactions[cut:]
 	for i := range older {
 		p.Earlier.Group = cmp.Or(older[i].Group, p.Earlier.Group)

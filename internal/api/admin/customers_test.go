@@ -162,7 +162,7 @@ func TestMergeAndDeleteFinishWhenRepeatedAfter503(t *testing.T) {
 	persist("/customers/ann/delete", `{"confirm_user_id":"ann"}`)
 	same(t, "known", report(r, "ann").Known, false)
 	same(t, "owners", ok[support.Purchase](r, "GET", "/purchases/"+subscription.ID, "").Owners, []support.Owner{})
-	contains(t, report(r, "anon").Summary, "a customer since deleted")
+	contains(t, report(r, "anon").Summary, "never been seen, or was deleted")
 }
 
 func TestTokensConsentAndReset(t *testing.T) {

@@ -16,6 +16,9 @@ type answer struct {
 	Verified *bool  `json:"verified,omitempty"`
 	// Purchases is present for a receipt.
 	Purchases []described `json:"purchases,omitzero"`
+	// Customer is all that the user has after the post. It is absent where there is no user.
+	Customer *customer.Answer `json:"customer,omitempty"`
+	Warnings []string         `json:"warnings"`
 }
 
 // described is one posted transaction, evaluated with all the stored facts.

@@ -2,6 +2,7 @@
 package receipts
 
 import (
+	"fmt"
 	"net/http"
 	"slices"
 	"time"
@@ -9,16 +10,19 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/api"
 	"github.com/counterfoil-iap/counterfoil/internal/api/usertoken"
 	"github.com/counterfoil-iap/counterfoil/internal/appstore"
-	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
 	"github.com/counterfoil-iap/counterfoil/internal/process"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
 // timeout is inside the 30 seconds that an HTTP API allows.
 const timeout = 27 * time.Second
+
+// maxRecords leaves room in Lambda's 6 MB for the purchases of the largest receipt, beside the customer.
+const maxRecords = 4000
 
 type handler struct {
 	env    *process.Env
@@ -62,35 +66,48 @@ func (h handler) post(c *api.Call) error {
 	if len(proof.Purchases) == 1 {
 		c.Note("original_transaction_id", proof.Purchases[0].OriginalID)
 	}
-	outcomes, err := h.ledger.Record(c.Context(), project, proof, ledger.Options{User: req.user, Device: req.device})
+	outcomes, err := h.ledger.Record(c.Context(), project, proof, ledger.Options{User: req.user, Device: req.device, Anonymous: req.anonymous})
 	if err != nil {
 		return err
 	}
-	// A receipt is accepted even if one of its purchases belongs to another user. The answer marks that purchase.
+	if err := refusalOf(&proof, outcomes, req.expectedID); err != nil {
+		return err
+	}
+	var holdings customer.Holdings
+	if req.user != "" {
+		if holdings, err = customer.Load(c.Context(), h.env.Table, project, req.user); err != nil {
+			return err
+		}
+	}
+	// What was posted may name older periods than the user's views have, or be somebody else's.
+	now, views := h.env.Now(), make([]schema.View, len(outcomes))
+	for i := range outcomes {
+		views[i] = outcomes[i].View
+	}
+	standing := customer.Assess(project, req.user, holdings.With(views...), now)
+	answer := render(&standing, sent.Kind, proof, outcomes)
+	if answer.Warnings = req.warnings; req.user != "" {
+		own := customer.Assess(project, req.user, holdings, now)
+		answer.Customer = new(own.Answer().Limit(maxRecords, ""))
+	}
+	return api.JSON(c, http.StatusCreated, answer)
+}
+
+// refusalOf says why a stored proof gave the user nothing that they came for, if it did not.
+// One purchase of another's in a receipt must not hold up the rest, so the answer only marks it, unless it is the one expected.
+func refusalOf(proof *purchase.Proof, outcomes []ledger.Outcome, expectedID string) error {
+	if expectedID != "" {
+		i := slices.IndexFunc(proof.Purchases, func(p status.Purchase) bool { return p.Find(expectedID) != nil })
+		if i < 0 {
+			return &api.Error{
+				Message: fmt.Sprintf("The proof is genuine and was stored, but it does not have the transaction %.64q.", expectedID), Code: api.CodeNotInReceipt,
+				Suggestion: "Do not finish the transaction yet. Refresh the receipt, and post it again.",
+			}
+		}
+		outcomes = outcomes[i : i+1]
+	}
 	if len(outcomes) > 0 && !slices.ContainsFunc(outcomes, func(o ledger.Outcome) bool { return o.Refusal == nil }) {
 		return outcomes[0].Refusal
 	}
-	standing, err := h.assess(c, project, req.user, outcomes)
-	if err != nil {
-		return err
-	}
-	return api.JSON(c, http.StatusCreated, render(&standing, sent.Kind, proof, outcomes))
-}
-
-// assess evaluates what was posted. It reads the user's other purchases only for a pass, which starts when the one
-// before it ends.
-func (h handler) assess(c *api.Call, project *config.Project, user string, outcomes []ledger.Outcome) (customer.Standing, error) {
-	var holdings customer.Holdings
-	views, stacks := make([]schema.View, len(outcomes)), false
-	for i := range outcomes {
-		views[i] = outcomes[i].View
-		stacks = stacks || slices.ContainsFunc(status.Periods(views[i].Purchase, project.Products), func(p status.Period) bool { return p.Stacks() })
-	}
-	if stacks && user != "" {
-		var err error
-		if holdings, err = customer.Load(c.Context(), h.env.Table, schema.Customer{Project: project.ID, User: user}); err != nil {
-			return customer.Standing{}, err
-		}
-	}
-	return customer.Assess(project, user, holdings.With(views...), h.env.Now()), nil
+	return nil
 }

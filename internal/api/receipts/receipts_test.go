@@ -65,15 +65,16 @@ func TestTheAnswer(t *testing.T) {
 	r := rig.New(t, rig.Options{})
 	reply := r.Post("ann", testenv.Must(rig.Signer().Transaction(transaction())))
 	const want = `{"valid":true,"transaction_id":"2000000000000002","original_transaction_id":"2000000000000001","product_id":"yearly",` +
-		`"entitlements":["pro"],"expires_date":"2027-01-01T00:00:00.000Z","status":"active","environment":"Production","trust":"test_root"}` + "\n"
-	if reply.Status != http.StatusCreated || string(reply.Body) != want {
+		`"entitlements":["pro"],"expires_date":"2027-01-01T00:00:00.000Z","status":"active","environment":"Production","trust":"test_root",`
+	rest := `"customer":` + string(schema.Encode(r.Get("ann"))) + `,"warnings":[]}` + "\n"
+	if reply.Status != http.StatusCreated || string(reply.Body) != want+rest {
 		t.Fatal(reply)
 	}
 
 	empty := r.Post("ann", r.Receipt("nobody"))
 	const none = `{"valid":true,"transaction_id":null,"original_transaction_id":null,"product_id":null,"entitlements":[],` +
-		`"expires_date":null,"status":"none","environment":"Production","trust":"test_root","purchases":[]}` + "\n"
-	if empty.Status != http.StatusCreated || string(empty.Body) != none || r.Get("ann").Status != "active" {
+		`"expires_date":null,"status":"none","environment":"Production","trust":"test_root","purchases":[],`
+	if empty.Status != http.StatusCreated || string(empty.Body) != none+rest || r.Get("ann").Status != "active" {
 		t.Fatal(empty)
 	}
 }
@@ -157,7 +158,8 @@ func TestHarmlessDamageGivesTheCleanAnswer(t *testing.T) {
 		"nulls and unknown fields": {jws, `{"signed_transaction_info":"` + jws + `","receipt_data":null,"user_id":null,"x":[1]}`},
 		"any device_id":            {jws, `{"signed_transaction_info":"` + jws + `","device_id":{"a":"` + strings.Repeat("é", 5000) + `"}}`},
 	} {
-		if got, want := r.Do(http.MethodPost, route, []byte(c.body)), r.Post("", c.clean); got.Status != http.StatusCreated || got.String() != want.String() {
+		got, want := r.Do(http.MethodPost, route, []byte(c.body)), r.Post("", c.clean)
+		if got.Status != http.StatusCreated || strings.Replace(got.String(), `"The field \"x\" is not understood, and was ignored.",`, "", 1) != want.String() {
 			t.Errorf("%s: %s", name, got)
 		}
 	}

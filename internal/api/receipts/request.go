@@ -4,7 +4,11 @@ import (
 	"cmp"
 	"encoding/json"
 	"errors"
+	"fmt"
+	"maps"
 	"net"
+	"reflect"
+	"slices"
 	"strings"
 
 	"github.com/counterfoil-iap/counterfoil/internal/api"
@@ -21,6 +25,8 @@ type body struct {
 	DeviceID         json.RawMessage `json:"device_id"`
 	DeviceIdentifier string          `json:"device_identifier"`
 	AppVersion       string          `json:"app_version"`
+	Anonymous        bool            `json:"anonymous"`
+	ExpectedID       json.RawMessage `json:"expect_transaction_id"`
 	// MisspeltUserID is caught because ignoring it would record a paid purchase with no owner.
 	MisspeltUserID json.RawMessage `json:"userId"`
 }
@@ -41,17 +47,22 @@ type request struct {
 	// kind is what the field that held the proof is meant for.
 	kind         input.Kind
 	user, device string
+	anonymous    bool
 	checks       appstore.Checks
+	// expectedID is the transaction that was just paid for, if the app names it.
+	expectedID string
+	warnings   []string
 }
 
 func parse(raw []byte) (request, error) {
 	var b body
-	_, err := input.DecodeJSON(raw, &b)
+	clean, err := input.DecodeJSON(raw, &b)
 	if bad, ok := errors.AsType[*input.Error](err); err != nil && (!ok || bad.Cause != input.Empty) {
 		return request{}, err
 	}
 	req := request{
 		proof: string(b.Transaction), kind: input.JWS, device: text(b.DeviceID),
+		anonymous: b.Anonymous, expectedID: strings.TrimSpace(text(b.ExpectedID)),
 		checks: appstore.Checks{DeviceIdentifier: strings.TrimSpace(b.DeviceIdentifier), AppVersion: b.AppVersion},
 	}
 	receipt := string(cmp.Or(b.Receipt, b.AppleReceipt))
@@ -75,7 +86,42 @@ func parse(raw []byte) (request, error) {
 		}
 		req.user = *b.UserID
 	}
+	req.warnings = warningsAbout(clean, req.user)
 	return req, nil
+}
+
+// ignored is a JSON value that is not kept.
+type ignored struct{}
+
+func (ignored) UnmarshalJSON([]byte) error { return nil }
+
+// maxWarnings keeps an answer small, whatever was sent.
+const maxWarnings = 10
+
+// warningsAbout names the fields that were not understood. One of them is often the user id, under another name.
+func warningsAbout(object []byte, user string) []string {
+	var fields map[string]ignored
+	_ = json.Unmarshal(object, &fields) // it has been decoded once
+	warnings := []string{}
+	for _, name := range slices.Sorted(maps.Keys(fields)) {
+		if !isField(name) && len(warnings) < maxWarnings {
+			warnings = append(warnings, fmt.Sprintf("The field %.64q is not understood, and was ignored.", name))
+		}
+	}
+	if user == "" {
+		warnings = append(warnings, "There is no user_id, so this post gave the purchase to nobody.")
+	}
+	return warnings
+}
+
+func isField(name string) bool {
+	for field := range reflect.TypeFor[body]().Fields() {
+		// encoding/json takes a key in any case.
+		if strings.EqualFold(name, field.Tag.Get("json")) {
+			return true
+		}
+	}
+	return false
 }
 
 // text reads any JSON value as text, since device_id never causes a refusal.

@@ -9,7 +9,6 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/api/usertoken"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
 	"github.com/counterfoil-iap/counterfoil/internal/process"
-	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 )
 
 // maxRecords keeps an answer inside the 6 MB that Lambda allows.
@@ -36,7 +35,7 @@ func get(c *api.Call, env *process.Env, guard *usertoken.Verifier) error {
 	if err := guard.Require(c, project, user); err != nil {
 		return err
 	}
-	holdings, err := customer.Load(c.Context(), env.Table, schema.Customer{Project: project.ID, User: user})
+	holdings, err := customer.Load(c.Context(), env.Table, project, user)
 	if err != nil {
 		return err
 	}

@@ -74,7 +74,7 @@ func ExportCSV(ctx context.Context, w io.Writer, from Source, project *config.Pr
 // assess returns nil for a purchase that has not begun. Only a pass needs its owner's other purchases.
 func assess(ctx context.Context, s storage.Table, project *config.Project, user string, head *schema.Head, at time.Time) (*customer.Entry, error) {
 	among := func(others customer.Holdings) *customer.Entry {
-		entries := customer.Assess(project, user, others.With(schema.View{Realm: head.Realm, Purchase: head.Summary}), at).Entries
+		entries := customer.Assess(project, user, others.With(head.ViewFor(user, head.Summary)), at).Entries
 		i := slices.IndexFunc(entries, func(e customer.Entry) bool {
 			return e.Realm == head.Realm && e.Purchase.OriginalID == head.Summary.OriginalID
 		})
@@ -86,7 +86,7 @@ func assess(ctx context.Context, s storage.Table, project *config.Project, user 
 	if entry := among(customer.Holdings{}); entry == nil || !entry.Stacks() || user == "" {
 		return entry, nil
 	}
-	holdings, err := customer.Load(ctx, s, schema.Customer{Project: project.ID, User: user})
+	holdings, err := customer.Load(ctx, s, project, user)
 	return among(holdings), err
 }
 

@@ -22,9 +22,6 @@ func (r *refusal) Error() string { return r.reason }
 
 func refusef(format string, args ...any) error { return &refusal{fmt.Sprintf(format, args...)} }
 
-// noProof dates the claim of a bare id, so that any real proof is newer.
-const noProof status.Instant = 1
-
 func (r *run) store(ctx context.Context, j *job) error {
 	if err := j.check(r.AllowUnowned); err != nil {
 		return &refusal{err.Error()}
@@ -91,7 +88,7 @@ func (r *run) recordID(ctx context.Context, j *job, claim ledger.Options) ([]led
 	named := slices.IndexFunc(heads, func(h *schema.Head) bool { return strings.EqualFold(h.Realm.Environment, j.environment) })
 	head := heads[max(named, 0)]
 	known := status.Purchase{Store: head.Summary.Store, BundleID: head.Summary.BundleID, OriginalID: head.Summary.OriginalID}
-	return r.ledger.Record(ctx, r.project, purchase.Proof{Realm: head.Realm, Source: status.Client, Signed: noProof, Purchases: []status.Purchase{known}}, claim)
+	return r.ledger.Record(ctx, r.project, purchase.Proof{Realm: head.Realm, Source: status.Client, Purchases: []status.Purchase{known}}, claim)
 }
 
 func (r *run) fetch(ctx context.Context, j *job, claim ledger.Options) ([]ledger.Outcome, error) {

@@ -6,7 +6,6 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
-	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
 )
 
@@ -47,13 +46,12 @@ func (o *Outbox) standing(ctx context.Context, project *config.Project, user str
 	if user == "" {
 		return nil, nil
 	}
-	id := schema.Customer{Project: project.ID, User: user}
-	holdings, whole, err := customer.LoadFewerThan(ctx, o.env.Table, id, manyHoldings)
+	holdings, whole, err := customer.LoadFewerThan(ctx, o.env.Table, project, user, manyHoldings)
 	if err == nil && !whole {
 		select {
 		case o.largeCustomer <- struct{}{}:
 			defer func() { <-o.largeCustomer }()
-			holdings, err = customer.Load(ctx, o.env.Table, id)
+			holdings, err = customer.Load(ctx, o.env.Table, project, user)
 		case <-ctx.Done():
 			err = ctx.Err()
 		}

@@ -19,7 +19,9 @@ type Answer struct {
 	Grants        []Grant        `json:"grants"`
 	Balances      []Balance      `json:"balances"`
 	// IntroOfferEligibility covers the groups that the catalogue or the customer's purchases name.
-	IntroOfferEligibility map[string]bool `json:"intro_offer_eligibility"`
+	// Only production counts. TestIntroOfferEligibility is the same for the groups that they have bought in elsewhere.
+	IntroOfferEligibility     map[string]bool `json:"intro_offer_eligibility"`
+	TestIntroOfferEligibility map[string]bool `json:"sandbox_intro_offer_eligibility,omitempty"`
 	// Verified is present, and false, only while verification is off.
 	Verified *bool `json:"verified,omitempty"`
 	// Truncated says that a list was cut short. Status and Entitlements still take in everything.
@@ -99,8 +101,8 @@ func (s *Standing) Answer() Answer {
 		if a.Status == status.None || e.State.Status() == status.Active {
 			a.Status = e.State.Status()
 		}
-		if eligible, seen := a.IntroOfferEligibility[e.Group]; e.Group != "" && (eligible || !seen) {
-			a.IntroOfferEligibility[e.Group] = !e.UsedIntro
+		if e.Group != "" {
+			a.noteIntro(e)
 		}
 	}
 	for _, grant := range s.Grants {
@@ -108,6 +110,21 @@ func (s *Standing) Answer() Answer {
 		a.Status = status.Active
 	}
 	return a
+}
+
+func (a *Answer) noteIntro(e *Entry) {
+	note := func(groups map[string]bool, used bool) {
+		eligible, seen := groups[e.Group]
+		groups[e.Group] = !used && (eligible || !seen)
+	}
+	production := e.Realm.Environment == purchase.Production
+	if note(a.IntroOfferEligibility, e.UsedIntro && production); production {
+		return
+	}
+	if a.TestIntroOfferEligibility == nil {
+		a.TestIntroOfferEligibility = map[string]bool{}
+	}
+	note(a.TestIntroOfferEligibility, e.UsedIntro)
 }
 
 // Limit keeps at most so many subscriptions: that of an original id if one is given, then those that give access.

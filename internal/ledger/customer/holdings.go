@@ -6,38 +6,64 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 )
 
 // Holdings is what is stored for a customer, before any rule is applied.
 type Holdings struct {
-	Views    []schema.View
+	Views []schema.View
+	// Used are the parts of passes that the customer used before they went to somebody else.
+	Used     []schema.View
 	Grants   []schema.Grant
 	Balances []schema.Balance
 }
 
 // Load reads a customer's holdings in one request.
-func Load(ctx context.Context, s storage.Table, c schema.Customer) (Holdings, error) {
-	h, _, err := LoadFewerThan(ctx, s, c, 0)
+func Load(ctx context.Context, s storage.Table, project *config.Project, user string) (Holdings, error) {
+	h, _, err := LoadFewerThan(ctx, s, project, user, 0)
 	return h, err
 }
 
 // LoadFewerThan is [Load], but reports false and returns nothing where there are limit items or more. 0 is no limit.
-func LoadFewerThan(ctx context.Context, s storage.Table, c schema.Customer, limit int) (Holdings, bool, error) {
+func LoadFewerThan(ctx context.Context, s storage.Table, project *config.Project, user string, limit int) (Holdings, bool, error) {
+	c := schema.Customer{Project: project.ID, User: user}
 	items, err := s.Query(ctx, storage.Range{Partition: c.Partition(), Prefix: schema.ReadPrefix, Limit: limit})
 	if err != nil || limit > 0 && len(items) == limit {
+		return Holdings{}, false, err
+	}
+	if items, err = withEveryPass(ctx, s, project, items); err != nil {
 		return Holdings{}, false, err
 	}
 	h, err := decode(items)
 	return h, true, err
 }
 
+// withEveryPass replaces the sample of a consumable that the catalogue has since given a length. One sample cannot
+// stand for passes, so they cost one more request, until a check or a repair moves their views to the read path.
+func withEveryPass(ctx context.Context, s storage.Table, project *config.Project, items []storage.Item) ([]storage.Item, error) {
+	for i := len(items) - 1; i >= 0; i-- {
+		id, views, isSample := schema.SampleOf(items[i].Key)
+		if product := project.Products[id]; !isSample || len(product.Entitlements) == 0 || product.Duration.IsZero() {
+			continue
+		}
+		all, err := s.Query(ctx, views)
+		if err != nil {
+			return nil, err
+		}
+		items = slices.Replace(items, i, i+1, all...)
+	}
+	return items, nil
+}
+
 func decode(items []storage.Item) (h Holdings, err error) {
 	for _, item := range items {
 		switch {
-		case strings.HasPrefix(item.Sort, schema.ViewPrefix), strings.HasPrefix(item.Sort, schema.SamplePrefix):
+		case strings.HasPrefix(item.Sort, schema.ViewPrefix), strings.HasPrefix(item.Sort, schema.SamplePrefix), strings.HasPrefix(item.Sort, schema.ConsumablePrefix):
 			h.Views, err = appendDecoded(h.Views, item)
+		case strings.HasPrefix(item.Sort, schema.UsedPrefix):
+			h.Used, err = appendDecoded(h.Used, item)
 		case strings.HasPrefix(item.Sort, schema.GrantPrefix):
 			h.Grants, err = appendDecoded(h.Grants, item)
 		case strings.HasPrefix(item.Sort, schema.BalancePrefix):

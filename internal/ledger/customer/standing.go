@@ -44,7 +44,7 @@ type Standing struct {
 func Assess(project *config.Project, user string, h Holdings, at time.Time) Standing {
 	s := Standing{Project: project, User: user, At: at}
 	byRealm := map[purchase.Realm][]status.Purchase{}
-	for _, view := range h.Views {
+	for _, view := range slices.Concat(h.Views, h.Used) {
 		byRealm[view.Realm] = append(byRealm[view.Realm], view.Purchase)
 	}
 	for realm, purchases := range byRealm {
@@ -96,7 +96,7 @@ func Withholds(project *config.Project, user string, realm purchase.Realm) Withh
 func (s *Standing) restrict(record status.Record, realm purchase.Realm) Entry {
 	e := Entry{Record: record, Realm: realm, Withheld: Withholds(s.Project, s.User, realm)}
 	if limit := s.Project.SandboxLimit; e.Withheld == "" && realm.Environment == purchase.Sandbox && !limit.IsZero() {
-		end := status.At(limit.After(e.Transaction.Start.Time()))
+		end := status.At(limit.After(e.LastBought.Time()))
 		if !e.NoLength && (e.Until == 0 || end < e.Until) {
 			e.Until = end
 		}

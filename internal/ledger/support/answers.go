@@ -62,6 +62,8 @@ type Owner struct {
 	Since  isotime.Time `json:"since"`
 	// Presumed marks an appAccountToken that is taken for a user id until someone claims the purchase.
 	Presumed bool `json:"presumed,omitempty"`
+	// Anonymous marks an install of the app, as against an account.
+	Anonymous bool `json:"anonymous,omitempty"`
 }
 
 // PeriodKind is paid, a [status.PeriodType] such as trial or, after a renewal that could not be

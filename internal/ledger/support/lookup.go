@@ -72,7 +72,7 @@ func (s *search) addCustomer(ctx context.Context, user, matchedBy string) error 
 	if len(s.Customers) == maxMatches || slices.ContainsFunc(s.Customers, func(m Match) bool { return schema.SameUser(m.UserID, user) }) {
 		return nil
 	}
-	holdings, err := customer.Load(ctx, s.table, schema.Customer{Project: s.project.ID, User: user})
+	holdings, err := customer.Load(ctx, s.table, s.project, user)
 	if err != nil {
 		return err
 	}

@@ -90,9 +90,9 @@ func (d *Desk) assess(ctx context.Context, project *config.Project, head *schema
 	}
 	periods := status.Periods(head.Summary, project.Products)
 	if user != "" && len(periods) > 0 && periods[0].Stacks() {
-		holdings, err = customer.Load(ctx, d.table, schema.Customer{Project: project.ID, User: user})
+		holdings, err = customer.Load(ctx, d.table, project, user)
 	}
-	standing := customer.Assess(project, user, holdings.With(schema.View{Realm: head.Realm, Purchase: head.Summary}), d.now())
+	standing := customer.Assess(project, user, holdings.With(head.ViewFor(user, head.Summary)), d.now())
 	for _, e := range standing.Entries {
 		if e.Realm == head.Realm && e.Purchase.OriginalID == head.Summary.OriginalID {
 			return standing, e, err
@@ -144,7 +144,10 @@ func newPurchase(s *customer.Standing, e *customer.Entry, head *schema.Head) Pur
 		p.Status, p.State = status.None, status.StateExpired
 	}
 	for _, owner := range head.Owners {
-		p.Owners = append(p.Owners, Owner{UserID: owner.User, Since: isotime.Time(owner.Since), Presumed: owner.Presumed})
+		p.Owners = append(p.Owners, Owner{UserID: owner.User, Since: isotime.Time(owner.Since), Presumed: owner.Presumed, Anonymous: owner.Anonymous})
+		if owner.Device != "" && (p.DeviceID == head.Device || schema.SameUser(owner.User, s.User)) {
+			p.DeviceID = owner.Device
+		}
 	}
 	for i := range head.Summary.Transactions {
 		p.AppAccountToken = cmp.Or(head.Summary.Transactions[i].AccountToken, p.AppAccountToken)

@@ -24,7 +24,7 @@ const maxOldGrants = 10_000
 // A user who was never seen gets a report too.
 func (d *Desk) Customer(ctx context.Context, project *config.Project, user string, at time.Time) (*Report, error) {
 	c := schema.Customer{Project: project.ID, User: user}
-	holdings, err := customer.Load(ctx, d.table, c)
+	holdings, err := customer.Load(ctx, d.table, project, user)
 	if err != nil {
 		return nil, err
 	}
@@ -39,6 +39,7 @@ func (d *Desk) Customer(ctx context.Context, project *config.Project, user strin
 			return nil, err
 		}
 		holdings = holdings.With(past.at(at)...)
+		holdings.Used = slices.DeleteFunc(holdings.Used, func(v schema.View) bool { return v.Purchase.Transactions[0].Turn.Left > status.At(at) })
 	} else {
 		at = now
 	}

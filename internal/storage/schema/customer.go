@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -63,6 +64,7 @@ const (
 	ReadPrefix       = "V#"
 	ViewPrefix       = ReadPrefix + "p#"
 	SamplePrefix     = ReadPrefix + "s#"
+	UsedPrefix       = ReadPrefix + "u#"
 	GrantPrefix      = ReadPrefix + "g#"
 	BalancePrefix    = ReadPrefix + "b#"
 	ConsumablePrefix = "C#"
@@ -102,6 +104,18 @@ func (c Customer) Sample(realm purchase.Realm, product string) storage.Key {
 	return c.Key(SamplePrefix + realm.String() + "#" + product)
 }
 
+// SampleOf returns the product whose [Customer.Sample] a key is, and the views that it stands for.
+func SampleOf(key storage.Key) (product string, views storage.Range, ok bool) {
+	rest, ok := strings.CutPrefix(key.Sort, SamplePrefix)
+	realm, product, _ := strings.Cut(rest, "#")
+	return product, storage.Range{Partition: key.Partition, Prefix: ConsumablePrefix + realm + "#" + url.QueryEscape(product) + "#"}, ok
+}
+
+// Used is the key of a [View] that holds only the time that the customer used of a pass before it left them.
+func (c Customer) Used(id PurchaseID, left status.Instant) storage.Key {
+	return c.Key(fmt.Sprintf("%s%s#%s#%d", UsedPrefix, id.Realm, id.OriginalID, left))
+}
+
 // Grant is the key of the customer's present [Grant] of an entitlement.
 func (c Customer) Grant(entitlement string) storage.Key { return c.Key(GrantPrefix + entitlement) }
 
@@ -135,6 +149,14 @@ func (v *View) ID(project string) PurchaseID {
 	return PurchaseID{Project: project, Realm: v.Realm, OriginalID: v.Purchase.OriginalID}
 }
 
+// Format is 2 for a view with a turn, for which format 1 would give the whole pass again.
+func (v View) Format() int {
+	if slices.ContainsFunc(v.Purchase.Transactions, func(t status.Transaction) bool { return t.Turn != status.Turn{} }) {
+		return 2
+	}
+	return 1
+}
+
 // Grant is an entitlement given with the secret key.
 type Grant struct {
 	Entitlement string         `json:"e"`
@@ -153,6 +175,8 @@ type Balance struct {
 type Profile struct {
 	// ConsumptionConsent lets Counterfoil answer Apple's questions about this customer's refund requests.
 	ConsumptionConsent bool `json:"cc,omitempty"`
+	// Anonymous says that the id last posted as an install's, so that a purchase which names it by token blocks nobody.
+	Anonymous bool `json:"a,omitempty"`
 }
 
 // Spend is what an idempotency key did.

@@ -1,7 +1,9 @@
 package schema
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
 
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
@@ -61,12 +63,17 @@ type Head struct {
 	// HasHistory says that periods have left the summary for items of their own.
 	HasHistory bool `json:"h,omitempty"`
 
+	// Owners are in the order in which they came, or were last seen if anonymous. A consumable's credits are the first one's.
 	Owners []Owner `json:"o,omitempty"`
+	Payer  Payer   `json:"py,omitzero"`
+	Moves  Moves   `json:"ms,omitzero"`
+	// Turns is what the last owner left of a pass, while it has none.
+	Turns Turns `json:"tn,omitempty"`
 	// Moved is the last transfer made with the secret key. Only newer proof can undo it.
 	Moved status.Instant `json:"mv,omitempty"`
 	// Token is a digest of the last appAccountToken that was considered as an owner, so that none is considered twice.
 	Token string `json:"tk,omitempty"`
-	// Device is the device_id of the latest post that gave one.
+	// Device is the device_id of some owner, past or present. It is no longer written: see [Owner.Device].
 	Device string `json:"d,omitempty"`
 	// Consumable is the product under which the owners' views are kept off the read path, if they are.
 	Consumable string `json:"sh,omitempty"`
@@ -93,6 +100,52 @@ type Owner struct {
 	Proof status.Instant `json:"p,omitempty"`
 	// Presumed marks an owner who is only an appAccountToken, taken for a user id.
 	Presumed bool `json:"t,omitempty"`
+	// Anonymous marks an install of the app, as against an account.
+	Anonymous bool `json:"a,omitempty"`
+	// Device is the device_id of their latest post that gave one.
+	Device string `json:"d,omitempty"`
+	Turns  Turns  `json:"tn,omitempty"`
+}
+
+// Turns are the parts of a purchase's passes that an owner got from another, by transaction id.
+type Turns map[string]status.Turn
+
+// Payer says how far a purchase's payments have been claimed. Whoever shows a later one first is taken to have made it.
+type Payer struct {
+	// At is the start of the latest period that has been claimed.
+	At status.Instant `json:"a"`
+	// Proof is when the proof that claimed it was signed, for as long as an earlier one could overrule it.
+	Proof status.Instant `json:"p,omitempty"`
+}
+
+// Moves counts the posts that have taken a purchase from somebody in the day from Since.
+type Moves struct {
+	Since status.Instant `json:"s"`
+	Count int            `json:"n"`
+}
+
+// Owner returns a user's place among the owners, or -1.
+func (h *Head) Owner(user string) int {
+	return slices.IndexFunc(h.Owners, func(o Owner) bool { return SameUser(o.User, user) })
+}
+
+// ViewFor returns facts of the purchase as they count for a user: with their turns, if they are an owner.
+func (h *Head) ViewFor(user string, facts status.Purchase) View {
+	if i := h.Owner(user); i >= 0 && len(h.Owners[i].Turns) > 0 {
+		facts.Transactions = slices.Clone(facts.Transactions)
+		for j := range facts.Transactions {
+			facts.Transactions[j].Turn = h.Owners[i].Turns.Of(&facts.Transactions[j])
+		}
+	}
+	return View{Realm: h.Realm, Purchase: facts}
+}
+
+// Of returns the turn of a transaction, under whichever of its ids.
+func (t Turns) Of(transaction *status.Transaction) (turn status.Turn) {
+	for _, id := range transaction.IDs {
+		turn = cmp.Or(turn, t[id])
+	}
+	return turn
 }
 
 // Credit is what one consumable transaction is worth, fixed when it is first credited.
@@ -136,4 +189,12 @@ type Receipt struct {
 // ReceiptPartition holds one raw receipt as a [Blob]. The purchases in a receipt share it.
 func ReceiptPartition(project string, realm purchase.Realm, name string) string {
 	return "R#" + project + "#" + realm.String() + "#" + name
+}
+
+// Format is 2 for a head with an install or a turn, which format 1 would take for an account or forget.
+func (h Head) Format() int {
+	if len(h.Turns) > 0 || slices.ContainsFunc(h.Owners, func(o Owner) bool { return o.Anonymous || len(o.Turns) > 0 }) {
+		return 2
+	}
+	return 1
 }

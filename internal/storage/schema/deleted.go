@@ -1,0 +1,45 @@
+package schema
+
+import (
+	"crypto/sha256"
+	"encoding/base64"
+
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
+	"github.com/counterfoil-iap/counterfoil/shared/status"
+)
+
+// Digest stands for a user id or a token where the customer may have been deleted.
+func Digest(id string) string {
+	sum := sha256.Sum256([]byte(canonical(id)))
+	return base64.RawURLEncoding.EncodeToString(sum[:9])
+}
+
+// DeletedKey is the key of the [Deleted] that keeps a user id or a token out of later writes.
+func DeletedKey(project, id string) storage.Key { return DeletedDigestKey(project, Digest(id)) }
+
+// DeletedDigestKey is [DeletedKey] for a [Digest], such as [Head.Token].
+func DeletedDigestKey(project, digest string) storage.Key {
+	return storage.Key{Partition: "D#" + project + "#" + digest, Sort: "D"}
+}
+
+// Deleted is all that is left of a deleted customer.
+type Deleted struct {
+	At status.Instant `json:"a"`
+}
+
+// MentionPrefix starts the sort key of a [Mention], in the partition of its token's [LinkKey].
+const MentionPrefix = "M#"
+
+// Mention leads from a token to something that holds it outside its customer's partition, so that a deletion finds it.
+// It names a purchase or a kept notification.
+type Mention struct {
+	Realm      purchase.Realm `json:"r,omitzero"`
+	OriginalID string         `json:"o,omitempty"`
+	NoticeID   string         `json:"n,omitempty"`
+}
+
+// Key is the key of the mention of a token.
+func (m Mention) Key(project, token string) storage.Key {
+	return storage.Key{Partition: LinkKey(project, token).Partition, Sort: MentionPrefix + m.Realm.String() + "#" + m.OriginalID + "#" + m.NoticeID}
+}
