@@ -94,15 +94,20 @@ func (g *stage) replay(st *step) error {
 
 var proofNames = map[string]string{asJWS: "JWS", asReceipt: "receipt"}
 
-func postBody(form, proof, user string) []byte {
-	fields := map[string]string{"signed_transaction_info": proof}
-	if form == asReceipt {
-		fields = map[string]string{"receipt_data": proof}
+func postBody(st *step, proof, user string) []byte {
+	body := struct {
+		JWS       string `json:"signed_transaction_info,omitempty"`
+		Receipt   string `json:"receipt_data,omitempty"`
+		User      string `json:"user_id,omitempty"`
+		Anonymous bool   `json:"anonymous,omitempty"`
+	}{JWS: proof, Anonymous: st.Anonymous}
+	if st.Proof == asReceipt {
+		body.JWS, body.Receipt = "", proof
 	}
 	if user != nobody {
-		fields["user_id"] = user
+		body.User = user
 	}
-	return schema.Encode(fields)
+	return schema.Encode(body)
 }
 
 // errNoApp means that there is nowhere to post, and the caller takes the proof instead.
@@ -110,7 +115,7 @@ var errNoApp = errors.New("nowhere to post")
 
 func (g *stage) post(st *step, which, proof string) error {
 	g.meet(st.User)
-	answer, err := g.receiver.post(g.ctx, postBody(st.Proof, proof, st.User), cmp.Or(st.SignedInAs, st.User))
+	answer, err := g.receiver.post(g.ctx, postBody(st, proof, st.User), cmp.Or(st.SignedInAs, st.User))
 	e := Entry{Kind: Post, User: st.User, HTTPStatus: answer.status, proof: proof}
 	switch {
 	case errors.Is(err, errNoApp):
@@ -142,7 +147,7 @@ func (g *stage) race(st *step) error {
 	for i, user := range st.Users {
 		g.meet(user)
 		posts.Go(func() (err error) {
-			answers[i], err = g.receiver.post(g.ctx, postBody(st.Proof, proof, user), user)
+			answers[i], err = g.receiver.post(g.ctx, postBody(st, proof, user), user)
 			return err
 		})
 	}

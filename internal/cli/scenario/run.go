@@ -19,6 +19,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/cli/server"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/config/secret"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger"
 	"github.com/counterfoil-iap/counterfoil/internal/process"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/bolt"
@@ -59,7 +60,7 @@ func (s *Scenario) Run(ctx context.Context) (result Result, err error) {
 	}
 	local := newLocalServer(s, db, signer, password, g.apple.Now)
 	w := &watcher{stage: g, server: local, seen: map[string]*view{}, toldEvents: map[string]bool{}, disagreements: map[string]string{}}
-	g.receiver, g.audience = local, w
+	g.receiver, g.audience, g.ledger = local, w, local.ledger
 	if err = g.perform(ctx, s.file.Steps); err != nil {
 		err = fmt.Errorf("%s: %w", s.name, err)
 	}
@@ -73,6 +74,7 @@ type localServer struct {
 	env     *process.Env
 	project *config.Project
 	handler http.Handler
+	ledger  *ledger.Ledger
 	// password is both the shared secret and the key of user tokens.
 	password string
 }
@@ -88,7 +90,8 @@ func newLocalServer(s *Scenario, db storage.Table, signer *signtest.Signer, pass
 		Config: &config.Config{Projects: []*config.Project{&project}}, Table: db, Now: now, Offline: true,
 		Secrets: &secret.Resolver{Getenv: func(string) string { return password }}, Log: slog.New(slog.DiscardHandler),
 	}
-	return &localServer{env: env, project: &project, handler: server.Handler(wire.New(env)), password: password}
+	parts := wire.New(env)
+	return &localServer{env: env, project: &project, handler: server.Handler(parts), ledger: parts.Ledger, password: password}
 }
 
 func (l *localServer) call(ctx context.Context, method, target string, body []byte, signedInAs string) (reply, error) {

@@ -32,6 +32,7 @@ type settings struct {
 	Sandbox      config.SandboxPolicy `yaml:"sandbox"`
 	SandboxUsers []string             `yaml:"sandbox_users"`
 	SandboxLimit length               `yaml:"sandbox_limit"`
+	CreditsSince config.Time          `yaml:"credits_since"`
 	UserTokens   bool                 `yaml:"user_tokens"`
 }
 
@@ -97,6 +98,7 @@ func (s *Scenario) adopt(doc *yamlfile.Document, own *config.Project) {
 		ID: own.ID, PublicKey: own.PublicKey, BundleIDs: own.BundleIDs, AppAppleID: own.AppAppleID, Products: own.Products,
 		Ownership: cmp.Or(over.Ownership, own.Ownership), Sandbox: cmp.Or(over.Sandbox, own.Sandbox),
 		SandboxUsers: own.SandboxUsers, SandboxLimit: cmp.Or(over.SandboxLimit.Duration, own.SandboxLimit),
+		CreditsSince: cmp.Or(over.CreditsSince, own.CreditsSince),
 	}
 	if over.SandboxUsers != nil {
 		p.SandboxUsers = over.SandboxUsers

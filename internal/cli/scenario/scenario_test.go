@@ -25,6 +25,7 @@ func TestShippedScenarios(t *testing.T) {
 	disagree := []string{
 		"family-sharing", "first-receipt", "lost-notification", "notification-first", "racing-claims", "refund-then-late-renewal",
 		"sandbox-allow", "sandbox-allowlist", "sandbox-deny", "server-outage", "user-tokens",
+		"credits-since", "deleted-customer", "sandbox-renewals",
 	}
 	for _, name := range scenario.Names() {
 		t.Run(name, func(t *testing.T) {

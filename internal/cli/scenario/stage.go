@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/counterfoil-iap/counterfoil/internal/ledger"
 	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
 	"github.com/counterfoil-iap/counterfoil/shared/signtest"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
@@ -37,6 +38,8 @@ type stage struct {
 	apple    *simulator.Store
 	receiver receiver
 	audience audience
+	// ledger is nil where the server is another process.
+	ledger *ledger.Ledger
 	// latest is as far as the clock may go.
 	latest func() time.Time
 

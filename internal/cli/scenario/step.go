@@ -39,11 +39,14 @@ type step struct {
 	Release       string `yaml:"release"`
 	Resend        string `yaml:"resend"`
 	Announce      string `yaml:"announce"`
+	Merge         string `yaml:"merge"`
+	Delete        string `yaml:"delete"`
 
 	Account     string   `yaml:"account"`
 	User        string   `yaml:"user"`
 	Users       []string `yaml:"users"`
 	SignedInAs  string   `yaml:"signed_in_as"`
+	Anonymous   bool     `yaml:"anonymous"`
 	Proof       string   `yaml:"proof"`
 	Quantity    int      `yaml:"quantity"`
 	Token       string   `yaml:"app_account_token"`
@@ -92,7 +95,7 @@ type verb struct {
 	do      func(*stage, *step) error
 }
 
-const posting = " account user proof signed_in_as"
+const posting = " account user proof signed_in_as anonymous"
 
 var verbs = map[string]verb{
 	"buy":            {"| quantity app_account_token offer" + posting, (*stage).buy},
@@ -120,6 +123,8 @@ var verbs = map[string]verb{
 	"delivery":       {"|", (*stage).setDelivery},
 	"release":        {"|", (*stage).release},
 	"resend":         {"|", (*stage).resend},
+	"merge":          {"user |", (*stage).merge},
+	"delete":         {"|", (*stage).delete},
 	"announce":       {"| account product subtype", (*stage).announce},
 }
 
@@ -182,7 +187,7 @@ func (s *Scenario) checkValues(doc *yamlfile.Document, path string, st *step) {
 	case id != "":
 		s.checkProduct(doc, at, id)
 	case st.verb != "" && st.Wait.IsZero() && st.WaitUntil.at.IsZero() &&
-		cmp.Or(st.Billing, st.ShareWith, st.StopSharing, st.Delivery, st.Release, st.Resend, st.Announce) == "":
+		cmp.Or(st.Billing, st.ShareWith, st.StopSharing, st.Delivery, st.Release, st.Resend, st.Announce, st.Merge, st.Delete) == "":
 		doc.Addf(at, "needs a value")
 	}
 	st.Account = cmp.Or(st.Account, defaultAccount)
