@@ -2,10 +2,18 @@
 .DEFAULT_GOAL := help
 
 # A clone with no config of its own builds with the samples', for `sam local`. Deploying never does.
+# The note goes to standard output, since SAM hides a build's standard error.
 BUILD_CONFIG := $(or $(CONFIG),$(wildcard counterfoil.yaml),events/counterfoil.yaml)
-SAMPLES_NOTE := $(if $(CONFIG)$(wildcard counterfoil.yaml),,echo "There is no counterfoil.yaml, so this build has the samples' config and is only for sam local. Write one with 'counterfoil init'." >&2)
+SAMPLES_NOTE := $(if $(CONFIG)$(wildcard counterfoil.yaml),,echo "There is no counterfoil.yaml, so this build has the samples' config and is only for sam local: deployed, it refuses to start. Write one with 'counterfoil init'.")
+LOCAL_CONFIG := $(or $(CONFIG),events/counterfoil.yaml)
 CONFIG ?= counterfoil.yaml
 STAGE ?= dev
+SAMPLE ?= receipts-transaction
+# SAM does not tell a build its architecture, so this reads the stage's Architecture from samconfig.toml.
+ARCHITECTURE ?= $(or $(shell awk '/^\[/ { ours = /^\[$(STAGE)\.(deploy|global)\./ } ours && /^[^\043]*Architecture[^ ]*x86_64/ { print "x86_64"; exit }' samconfig.toml),arm64)
+GOARCH_arm64 := arm64
+GOARCH_x86_64 := amd64
+FUNCTION_GOARCH = $(or $(GOARCH_$(ARCHITECTURE)),$(error ARCHITECTURE must be arm64 or x86_64, not '$(ARCHITECTURE)'))
 FUZZTIME ?= 5m
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 
@@ -15,10 +23,10 @@ GO_BUILD = CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VE
 COMPILING := echo "Compiling. The first time can take a minute or two." >&2
 GOLANGCI_LINT := "$(CURDIR)/.tools/bin/golangci-lint" run --allow-serial-runners
 
-.PHONY: help demo run test lint fuzz mutants bench build release deploy clean $(FUNCTION_TARGETS)
+.PHONY: help demo run test lint fuzz mutants bench build release local-invoke local-api deploy clean $(FUNCTION_TARGETS)
 
 help: ## List these targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  make %-8s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-13s %s\n", $$1, $$2 }' Makefile
 
 demo: ## Take a purchase, a renewal and a refund through the real handlers
 	@$(COMPILING)
@@ -58,19 +66,25 @@ $(FUNCTION_TARGETS): build-%Function:
 	@$(SAMPLES_NOTE)
 	@test -f "$(BUILD_CONFIG)" || { echo "There is no config file at $(BUILD_CONFIG). Write one with 'counterfoil init'." >&2; exit 1; }
 	@mkdir -p "$(out)"
-	GOOS=linux GOARCH=arm64 $(GO_BUILD) -tags lambda.norpc -o "$(out)/bootstrap" ./functions/$(shell echo $* | tr '[:upper:]' '[:lower:]')
+	GOOS=linux GOARCH=$(FUNCTION_GOARCH) $(GO_BUILD) -tags lambda.norpc -o "$(out)/bootstrap" ./functions/$(shell echo $* | tr '[:upper:]' '[:lower:]')
 	@install -m 644 "$(BUILD_CONFIG)" "$(out)/counterfoil.yaml"
 
 release: ## Pack the command line for Linux and macOS into dist/ (VERSION=v1.2.3)
 	@scripts/release.sh "$(VERSION)"
 
+local-invoke: ## Run one sample event in Lambda's container, with SAM and Docker (SAMPLE=receipts-transaction)
+	@CONFIG="$(LOCAL_CONFIG)" scripts/sam-local.sh invoke "$(SAMPLE)"
+
+local-api: ## Serve the API from Lambda's containers, on a table that lasts, with SAM and Docker
+	@CONFIG="$(LOCAL_CONFIG)" scripts/sam-local.sh api
+
 # It always builds afresh, since the last `sam build` may have been of the samples' config.
 deploy: ## Check the config, build, and deploy with the SAM CLI (STAGE=dev or prod)
 	@case "$(STAGE)" in dev | prod) ;; *) echo "STAGE must be dev or prod, not '$(STAGE)'." >&2; exit 2 ;; esac
-	go run ./cmd/counterfoil doctor --deploy --stage $(STAGE) --config "$(CONFIG)"
+	go run ./cmd/counterfoil doctor --deploy --stage $(STAGE) --architecture $(ARCHITECTURE) --config "$(CONFIG)"
 	@command -v sam >/dev/null || { echo "Deploying needs the AWS SAM CLI, and sam is not on PATH. docs/deployment.md says how to get it." >&2; exit 1; }
 	rm -rf .aws-sam/build
-	CONFIG="$(CONFIG)" sam build --no-cached --build-in-source
+	CONFIG="$(CONFIG)" ARCHITECTURE=$(ARCHITECTURE) sam build --no-cached --build-in-source
 	sam deploy --config-env $(STAGE)
 
 clean: ## Delete what was built, keeping the tools in .tools/

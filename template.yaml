@@ -13,6 +13,23 @@ Parameters:
     AllowedValues: ["true", "false"]
     Default: "true"
     Description: With false, proofs from clients are decoded but not verified, so anyone can forge a purchase.
+  Architecture:
+    Type: String
+    AllowedValues: [arm64, x86_64]
+    Default: arm64
+    Description: The functions' processor. SAM does not tell the build, so the Makefile reads it from samconfig.toml.
+  DomainName:
+    Type: String
+    Default: ""
+    AllowedPattern: ^(([a-z0-9-]+\.)+[a-z0-9-]+)?$
+    ConstraintDescription: must be a host name in lower case, such as iap.example.com, or empty
+    Description: Optional. A domain of your own for the API. It needs CertificateArn.
+  CertificateArn:
+    Type: String
+    Default: ""
+    AllowedPattern: ^(arn:[\w-]+:acm:[\w-]+:\d{12}:certificate/[\w-]+)?$
+    ConstraintDescription: must be the ARN of an ACM certificate, or empty
+    Description: The ACM certificate for DomainName, in the stack's region.
   ParameterPrefix:
     Type: String
     Default: /counterfoil/
@@ -52,8 +69,14 @@ Rules:
     Assertions:
       - Assert: !Equals [!Ref VerifyReceipts, "true"]
         AssertDescription: VerifyReceipts must be true for the prod stage, or anyone could forge a purchase.
+  DomainHasACertificate:
+    RuleCondition: !Not [!Equals [!Ref DomainName, ""]]
+    Assertions:
+      - Assert: !Not [!Equals [!Ref CertificateArn, ""]]
+        AssertDescription: DomainName needs CertificateArn.
 
 Conditions:
+  HasDomain: !Not [!Equals [!Ref DomainName, ""]]
   IsProduction: !Equals [!Ref Stage, prod]
   HasAlarmEmail: !Not [!Equals [!Ref AlarmEmail, ""]]
   HasEventBus: !Not [!Equals [!Ref EventBus, ""]]
@@ -62,7 +85,7 @@ Conditions:
 Globals:
   Function:
     Runtime: provided.al2023
-    Architectures: [arm64]
+    Architectures: [!Ref Architecture]
     Handler: bootstrap
     CodeUri: .
     MemorySize: 512
@@ -81,7 +104,7 @@ Globals:
 Resources:
   Table:
     Type: AWS::DynamoDB::Table
-    DeletionPolicy: Retain
+    DeletionPolicy: RetainExceptOnCreate
     UpdateReplacePolicy: Retain
     Properties:
       BillingMode: PAY_PER_REQUEST
@@ -112,15 +135,37 @@ Resources:
   Api:
     Type: AWS::Serverless::HttpApi
     Properties:
-      FailOnWarnings: true
       DefaultRouteSettings:
         ThrottlingRateLimit: !Ref RequestsPerSecond
         ThrottlingBurstLimit: !Ref RequestBurst
       AccessLogSettings:
-        DestinationArn: !GetAtt ApiLogs.Arn
+        # Not the group's Arn attribute, which ends in :* and so differs from what API Gateway stores.
+        DestinationArn: !Sub arn:${AWS::Partition}:logs:${AWS::Region}:${AWS::AccountId}:log-group:${ApiAccessLogs}
         # The route and not the path, which can hold a user id.
         Format: >-
           {"request_id":"$context.requestId","route":"$context.routeKey","status":"$context.status","ms":"$context.responseLatency","error":"$context.integrationErrorMessage"}
+
+  Domain:
+    Type: AWS::ApiGatewayV2::DomainName
+    Condition: HasDomain
+    Metadata:
+      cfn-lint:
+        config:
+          ignore_checks: [W1030] # it tries the empty CertificateArn, which DomainHasACertificate refuses
+    Properties:
+      DomainName: !Ref DomainName
+      DomainNameConfigurations:
+        - CertificateArn: !Ref CertificateArn
+          EndpointType: REGIONAL
+          SecurityPolicy: TLS_1_2
+
+  DomainMapping:
+    Type: AWS::ApiGatewayV2::ApiMapping
+    Condition: HasDomain
+    Properties:
+      ApiId: !Ref Api
+      DomainName: !Ref Domain
+      Stage: !Ref Api.Stage
 
   # IAM has no action for a transaction: it checks PutItem, DeleteItem and ConditionCheckItem for the parts.
   ReceiptsFunction:
@@ -391,6 +436,14 @@ Resources:
         Filters:
           - Pattern: '{"eventName":["INSERT"],"dynamodb":{"NewImage":{"q":{"S":[{"prefix":"outbox#"}]}}}}'
 
+  # Each group outside /aws/vendedlogs/ takes room in one policy of the account's, whose size is limited.
+  ApiAccessLogs:
+    Type: AWS::Logs::LogGroup
+    Properties:
+      LogGroupName: !Sub /aws/vendedlogs/${AWS::StackName}/api
+      RetentionInDays: !Ref LogRetentionDays
+
+  # Nothing writes here. It holds the access log of a stack from before ApiAccessLogs, which removing it would delete.
   ApiLogs:
     Type: AWS::Logs::LogGroup
     Properties:
@@ -593,28 +646,56 @@ Resources:
 Outputs:
   ApiUrl:
     Description: The base of every route
-    Value: !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}
+    Value: !If
+      - HasDomain
+      - !Sub https://${DomainName}
+      - !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}
   ReceiptsUrl:
     Description: Where the app posts purchases
-    Value: !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}/v1/receipts/{publicKey}
+    Value: !If
+      - HasDomain
+      - !Sub https://${DomainName}/v1/receipts/{publicKey}
+      - !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}/v1/receipts/{publicKey}
   SubscriptionsUrl:
     Description: Where to ask what a customer has paid for
-    Value: !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}/v1/subscriptions/{publicKey}/{userId}
+    Value: !If
+      - HasDomain
+      - !Sub https://${DomainName}/v1/subscriptions/{publicKey}/{userId}
+      - !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}/v1/subscriptions/{publicKey}/{userId}
   NotificationsUrl:
     Description: For App Store Connect, as both the production and the sandbox server URL
-    Value: !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}/v1/notifications/{publicKey}
+    Value: !If
+      - HasDomain
+      - !Sub https://${DomainName}/v1/notifications/{publicKey}
+      - !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}/v1/notifications/{publicKey}
   VerifyReceiptProductionUrl:
     Description: In place of Apple's production verifyReceipt URL
-    Value: !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}/v1/itunes/{publicKey}/production/verifyReceipt
+    Value: !If
+      - HasDomain
+      - !Sub https://${DomainName}/v1/itunes/{publicKey}/production/verifyReceipt
+      - !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}/v1/itunes/{publicKey}/production/verifyReceipt
   VerifyReceiptSandboxUrl:
     Description: In place of Apple's sandbox verifyReceipt URL
-    Value: !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}/v1/itunes/{publicKey}/sandbox/verifyReceipt
+    Value: !If
+      - HasDomain
+      - !Sub https://${DomainName}/v1/itunes/{publicKey}/sandbox/verifyReceipt
+      - !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}/v1/itunes/{publicKey}/sandbox/verifyReceipt
   AdminUrl:
     Description: The base of the admin API
-    Value: !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}/v1/admin
+    Value: !If
+      - HasDomain
+      - !Sub https://${DomainName}/v1/admin
+      - !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}/v1/admin
   ConsoleUrl:
     Description: The console
-    Value: !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}/console
+    Value: !If
+      - HasDomain
+      - !Sub https://${DomainName}/console
+      - !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}/console
+  DomainTarget:
+    Condition: HasDomain
+    Description: Where the DNS record for DomainName must point
+    Value: !GetAtt Domain.RegionalDomainName
   TableName:
     Description: For the command line's --table
     Value: !Ref Table

@@ -3,6 +3,8 @@ package functions_test
 import (
 	"encoding/json"
 	"fmt"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"strings"
@@ -27,6 +29,7 @@ func TestFunctions(t *testing.T) {
 	t.Run("the samples tell one story on DynamoDB", built.samplesOnDynamoDB)
 	t.Run("each sample runs with no database", built.samplesAlone)
 	t.Run("the prod stage refuses what is for development", built.prodRefuses)
+	t.Run("a stack refuses the samples' config", built.stackRefusesSamples)
 	t.Run("the template routes what is served", built.routes)
 	t.Run("each policy allows exactly what is called", built.policies)
 }
@@ -117,6 +120,20 @@ func (built binaries) prodRefuses(t *testing.T) {
 			"COUNTERFOIL_STAGE=prod", "APPSTORE_VERIFY_RECEIPTS="+verify, "COUNTERFOIL_DATA="+filepath.Join(t.TempDir(), "data.db"))
 		if _, failed := f.TryInvoke(t, read(t, "events/receipts-transaction.json")); !failed || !strings.Contains(f.Logs(t), says) {
 			t.Errorf("want a refusal that says %q:\n%s", says, f.Logs(t))
+		}
+	}
+}
+
+// The table's address is on this machine, but https as AWS's is. A request with no key never goes there.
+func (built binaries) stackRefusesSamples(t *testing.T) {
+	table := httptest.NewTLSServer(http.NotFoundHandler())
+	defer table.Close()
+	for _, local := range []string{"", "true"} {
+		f := lambdatest.Start(t, built["admin"], "COUNTERFOIL_STAGE=dev", "COUNTERFOIL_TABLE=Table",
+			"AWS_ENDPOINT_URL_DYNAMODB="+table.URL, "AWS_SAM_LOCAL="+local)
+		_, failed := f.TryInvoke(t, request("GET", "/v1/admin/project", "", ""))
+		if refused := failed && strings.Contains(f.Logs(t), "the samples' config"); refused != (local == "") {
+			t.Errorf("with AWS_SAM_LOCAL=%s:\n%s", local, f.Logs(t))
 		}
 	}
 }

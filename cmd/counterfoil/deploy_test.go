@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 )
 
@@ -24,6 +25,7 @@ func TestMakeDeploy(t *testing.T) {
 		"bad":            {with("sandbx: deny"), "dev", "FAILED   config"},
 		"demo":           {strings.Replace(deployable, "pk_app", "pk_demo", 1), "dev", "FAILED   public_key"},
 		"samples":        {strings.Replace(deployable, "pk_app", "pk_sample", 1), "dev", "FAILED   public_key"},
+		"samples' key":   {with("secret_key_sha256: [" + config.Digest("sk_sample") + "]"), "dev", "FAILED   secret key"},
 		"example app":    {strings.Replace(deployable, "org.counterfoil", "com.example", 1), "dev", "FAILED   bundle_ids"},
 		"README's app":   {strings.Replace(deployable, "org.counterfoil", "com.yourcompany", 1), "dev", "FAILED   bundle_ids"},
 		"test root":      {with("test_roots: [" + strings.Repeat("ab", 32) + "]"), "dev", "FAILED   test_roots"},
@@ -51,6 +53,26 @@ func TestMakeDeploy(t *testing.T) {
 	}
 }
 
+func TestDeployBuildsForTheStagesArchitecture(t *testing.T) {
+	for _, c := range []struct{ overrides, argument, want string }{
+		{`"Stage=prod"`, "", "built for arm64"},
+		{`"Stage=prod" # Architecture=x86_64`, "", "built for arm64"},
+		{`"Stage=prod Architecture=\"x86_64\""`, "", "built for x86_64"},
+		{"[\n  'Stage=prod',\n  'ParameterKey=Architecture,ParameterValue=x86_64',\n]", "", "built for x86_64"},
+		{`"Stage=prod Architecture=arm64"`, "ARCHITECTURE=x86_64", "FAILED   Architecture"},
+	} {
+		folder := deployFolder(t, deployable)
+		settings := "[dev.deploy.parameters]\nparameter_overrides = 'Architecture=x86_64'\n[prod.deploy.parameters]\nparameter_overrides = " + c.overrides
+		testenv.Check(t, os.WriteFile(filepath.Join(folder, "samconfig.toml"), []byte(settings), 0o600),
+			os.WriteFile(filepath.Join(folder, "sam"), []byte("#!/bin/sh\necho built for $ARCHITECTURE\n"), 0o700))
+		cmd := exec.CommandContext(t.Context(), testenv.Command(t, "make"), strings.Fields("deploy STAGE=prod "+c.argument)...)
+		cmd.Dir, cmd.Env = folder, []string{"PATH=" + folder + string(os.PathListSeparator) + os.Getenv("PATH"), "GOCOVERDIR=" + folder}
+		if out, err := cmd.CombinedOutput(); !strings.Contains(string(out), c.want) || (err != nil) != (c.argument != "") {
+			t.Errorf("%s: want %q, got %v:\n%s", c.overrides, c.want, err, out)
+		}
+	}
+}
+
 func TestAFunctionIsBuiltWithTheNamedConfigElseOnesOwnElseTheSamples(t *testing.T) {
 	for _, c := range []struct{ own, named, want string }{{"own", "named.yaml", "named"}, {"own", "", "own"}, {"", "", "samples"}} {
 		folder := deployFolder(t, c.own)
@@ -60,7 +82,7 @@ func TestAFunctionIsBuiltWithTheNamedConfigElseOnesOwnElseTheSamples(t *testing.
 		}
 		cmd := exec.CommandContext(t.Context(), testenv.Command(t, "make"), "build-ReceiptsFunction")
 		cmd.Dir, cmd.Env = folder, []string{"PATH=" + folder + string(os.PathListSeparator) + os.Getenv("PATH"), "ARTIFACTS_DIR=out", "CONFIG=" + c.named}
-		out, err := cmd.CombinedOutput()
+		out, err := cmd.Output() // SAM hides standard error
 		built, _ := os.ReadFile(filepath.Join(folder, "out", "counterfoil.yaml"))
 		if err != nil || string(built) != c.want || strings.Contains(string(out), "only for sam local") != (c.want == "samples") {
 			t.Errorf("want the %s config, got %q and %v:\n%s", c.want, built, err, out)

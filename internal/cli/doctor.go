@@ -15,12 +15,14 @@ import (
 
 	"github.com/counterfoil-iap/counterfoil/internal/cli/doctor"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
+	"github.com/counterfoil-iap/counterfoil/internal/config/awsenv/sdkconfig"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/bolt"
 )
 
 type doctorFlags struct {
 	deploymentFlags
 	project, url, stage string
+	architecture        string
 	deploy              bool
 	wait                time.Duration
 }
@@ -40,8 +42,8 @@ in a stack. make deploy runs that first.`,
   counterfoil doctor --deploy --stage prod`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			if cmd.Flags().Changed("stage") && !f.deploy {
-				return usagef("--stage goes with --deploy")
+			if (cmd.Flags().Changed("stage") || f.architecture != "") && !f.deploy {
+				return usagef("--stage and --architecture go with --deploy")
 			}
 			return f.run(cmd.Context(), env)
 		},
@@ -54,6 +56,7 @@ in a stack. make deploy runs that first.`,
 	flags.DurationVar(&f.wait, "wait", 30*time.Second, "wait this `LENGTH` of time for the result of each test notification")
 	flags.BoolVar(&f.deploy, "deploy", false, "check only that the config is fit to deploy")
 	flags.StringVar(&f.stage, "stage", "dev", "with --deploy, the `STAGE`: dev or prod")
+	flags.StringVar(&f.architecture, "architecture", "", "with --deploy, check that the stack runs what is built for this `PROCESSOR`")
 	offer(cmd, "stage", "dev", "prod")
 	for _, other := range []string{"project", "url", "table", "data"} {
 		cmd.MarkFlagsMutuallyExclusive("deploy", other)
@@ -96,6 +99,7 @@ func (f *doctorFlags) checkDeploy(cfg *config.Config, out *findings) error {
 	if err != nil {
 		return err
 	}
+	doctor.Parameters(stack, f.architecture, out.add)
 	for _, project := range cfg.Projects {
 		fmt.Fprintf(out.w, "\nProject %s\n", project.ID)
 		doctor.Settings(project, out.add)
@@ -120,7 +124,7 @@ func (f *doctorFlags) checkAll(ctx context.Context, env *Env, out *findings) err
 	if err := f.checkStore(ctx, out); err != nil {
 		return err
 	}
-	d := doctor.Doctor{Env: deployment, Report: out.add, URL: strings.TrimRight(f.url, "/"), Wait: f.wait}
+	d := doctor.Doctor{Env: deployment, Report: out.add, URL: strings.TrimRight(f.url, "/"), Wait: f.wait, AWS: sdkconfig.Load}
 	for _, project := range projects {
 		fmt.Fprintf(out.w, "\nProject %s\n", project.ID)
 		d.Project(ctx, project)

@@ -63,6 +63,12 @@ func (c *Config) BySecretKey(key string) (project *Project, entry SecretKey) {
 	return project, entry
 }
 
+// HasSampleKey reports whether the project is opened by the secret key that is published with the sample events.
+func (p *Project) HasSampleKey() bool {
+	digest := Digest("sk_sample")
+	return slices.ContainsFunc(p.Keys(), func(key SecretKey) bool { return key.SHA256 == digest })
+}
+
 // NewSecretKey makes a random secret key.
 func NewSecretKey() string { return "sk_" + strings.ToLower(rand.Text()+rand.Text()) }
 

@@ -22,26 +22,22 @@ func Deploy(project *config.Project, stack Stack, report Report) {
 	deployTrust(project, stack, noting)
 	deployURLs(project, noting)
 	deploySecrets(project, stack, noting)
-	if bus := project.EventBus; bus != "" && busName(bus) != busName(stack.EventBus) {
-		noting.fail("event_bus", "the stack does not let its functions publish to "+bus,
-			fmt.Sprintf("Add EventBus=%s to the parameter_overrides for %s in samconfig.toml.", bus, stack.Stage))
+	// A bare name means this account's bus in this region, and nothing here can tell whether an ARN does too.
+	if bus := project.EventBus; bus != "" && bus != stack.EventBus {
+		noting.fail("event_bus", "the stack's EventBus must be written the same, or its functions may not publish to "+bus, stack.add("EventBus", bus))
 	}
 	if sound {
 		report.passf("deploy", "the project can go to %s", stack.Stage)
 	}
 }
 
-func busName(nameOrARN string) string {
-	if _, name, ok := strings.Cut(nameOrARN, ":event-bus/"); ok {
-		return name
-	}
-	return nameOrARN
-}
-
 func deployIdentity(project *config.Project, report Report) {
 	if project.PublicKey == "pk_demo" || project.PublicKey == "pk_sample" {
 		report.fail("public_key", project.PublicKey+" is from the demo or the samples, whose keys everyone has",
 			"Write a config of your own with `counterfoil init`.")
+	}
+	if project.HasSampleKey() {
+		report.fail("secret key", "the samples' key, which everyone has, opens this project", "Remove its digest, and make a key with `counterfoil key`.")
 	}
 	for _, id := range project.BundleIDs {
 		if strings.HasPrefix(strings.ToLower(id), "com.example.") || id == "com.yourcompany.app" {

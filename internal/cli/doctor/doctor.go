@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/aws/aws-sdk-go-v2/aws"
+
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/process"
 	"github.com/counterfoil-iap/counterfoil/internal/wire"
@@ -56,6 +58,8 @@ type Doctor struct {
 	URL string
 	// Wait is how long Apple has to say what became of a test notification.
 	Wait time.Duration
+	// AWS loads the settings with which to look for an event bus.
+	AWS func(context.Context) (aws.Config, error)
 }
 
 // Project runs every check of one project.
@@ -63,5 +67,6 @@ func (d *Doctor) Project(ctx context.Context, project *config.Project) {
 	Settings(project, d.Report)
 	keyUsable := d.secrets(ctx, project)
 	d.deployedAPI(ctx, project)
+	d.eventBus(ctx, project.EventBus)
 	d.apple(ctx, wire.New(d.Env).AppStore, project, keyUsable)
 }

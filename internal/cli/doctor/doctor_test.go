@@ -147,7 +147,7 @@ func TestTable(t *testing.T) {
 func TestReadStack(t *testing.T) {
 	checkout, err := doctor.ReadStack("../../..", "prod")
 	elsewhere, _ := doctor.ReadStack(t.TempDir(), "prod")
-	if err != nil || checkout != elsewhere {
+	if err != nil || checkout.ParameterPrefix != elsewhere.ParameterPrefix || checkout.EventBus != elsewhere.EventBus {
 		t.Errorf("the template gives %+v, %v, and the defaults are %+v", checkout, err, elsewhere)
 	}
 	for _, overrides := range []string{

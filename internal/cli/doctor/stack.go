@@ -1,6 +1,7 @@
 package doctor
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -14,7 +15,17 @@ import (
 )
 
 // Stack is the template's parameters that a config depends on, as a deployment would set them.
-type Stack struct{ Stage, ParameterPrefix, EventBus string }
+type Stack struct {
+	Stage, ParameterPrefix, EventBus string
+	defaults, overrides              map[string]string
+}
+
+func (s Stack) value(name string) string {
+	if value, set := s.overrides[name]; set {
+		return value
+	}
+	return s.defaults[name]
+}
 
 const (
 	// defaultPrefix is template.yaml's, for use outside a checkout.
@@ -35,9 +46,9 @@ func ReadStack(folder, stage string) (Stack, error) {
 	if err := decodeFile(filepath.Join(folder, "template.yaml"), func(text []byte) error { return yaml.Unmarshal(text, &template) }); err != nil {
 		return Stack{}, err
 	}
-	values := map[string]string{"ParameterPrefix": defaultPrefix}
+	stack := Stack{Stage: stage, defaults: map[string]string{}, overrides: map[string]string{}}
 	for name, parameter := range template.Parameters {
-		values[name] = parameter.Default
+		stack.defaults[name] = parameter.Default
 	}
 	// Its shape is SAM's to check: a version sits beside the environments, and overrides are a string or a list.
 	var settings map[string]any
@@ -45,9 +56,10 @@ func ReadStack(folder, stage string) (Stack, error) {
 		return Stack{}, err
 	}
 	for _, match := range override.FindAllStringSubmatch(overrides(settings, stage), -1) {
-		values[match[1]] = match[2] + match[3] + match[4]
+		stack.overrides[match[1]] = match[2] + match[3] + match[4]
 	}
-	return Stack{Stage: stage, ParameterPrefix: values["ParameterPrefix"], EventBus: values["EventBus"]}, nil
+	stack.ParameterPrefix, stack.EventBus = cmp.Or(stack.value("ParameterPrefix"), defaultPrefix), stack.value("EventBus")
+	return stack, nil
 }
 
 func overrides(settings map[string]any, stage string) string {

@@ -9,6 +9,8 @@ import (
 	"os"
 	"path/filepath"
 	"runtime/debug"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
@@ -57,6 +59,9 @@ func load(env *process.Env) error {
 			return err
 		}
 	}
+	if !runsLocally() && slices.ContainsFunc(env.Config.Projects, (*config.Project).HasSampleKey) {
+		return errors.New("this build has the samples' config, whose secret key everyone has; write your own with `counterfoil init`, and run `make deploy`")
+	}
 	env.Metrics = metrics.New(os.Stdout, os.Getenv("COUNTERFOIL_STACK"), env.Now)
 	env.Secrets = &secret.Resolver{SSM: awsenv.Parameters(awsenv.Load)}
 
@@ -69,6 +74,12 @@ func load(env *process.Env) error {
 		err = errors.New("set COUNTERFOIL_TABLE to the table's name, or COUNTERFOIL_DATA to a data file")
 	}
 	return err
+}
+
+// runsLocally reports whether this is `sam local`, or the data is in a file or DynamoDB Local. A stack sets none of these.
+func runsLocally() bool {
+	endpoint := cmp.Or(os.Getenv("AWS_ENDPOINT_URL_DYNAMODB"), os.Getenv("AWS_ENDPOINT_URL"))
+	return os.Getenv("AWS_SAM_LOCAL") == "true" || os.Getenv("COUNTERFOIL_DATA") != "" || strings.HasPrefix(endpoint, "http://")
 }
 
 // fitForProduction is the last guard against a build or a variable that was changed past the deploy's own checks.
