@@ -2,6 +2,7 @@ package partner
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -73,10 +74,7 @@ func (b *looseBool) UnmarshalJSON(data []byte) error {
 }
 
 func (n *looseInt) UnmarshalJSON(data []byte) error {
-	if unquote(data) == "" {
-		return nil
-	}
-	value, err := strconv.Atoi(unquote(data))
+	value, err := strconv.Atoi(cmp.Or(unquote(data), "0"))
 	*n = looseInt(value)
 	return err
 }

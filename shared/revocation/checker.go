@@ -10,6 +10,7 @@ import (
 	"context"
 	"crypto/x509"
 	"errors"
+	"fmt"
 	"net/http"
 	"sync"
 	"time"
@@ -126,7 +127,7 @@ func (c *Checker) refresh(ctx context.Context, key trust.Fingerprint, cert, issu
 	if err != nil {
 		now := c.options.Now()
 		// An outage does not undo a revocation that was heard before it.
-		found = finding{revoked: known.revoked, err: err, until: now.Add(failureLifetime)}
+		found = finding{revoked: known.revoked, err: fmt.Errorf("OCSP for %q: %w", cert.Subject.CommonName, err), until: now.Add(failureLifetime)}
 		if now.After(cert.NotAfter) {
 			// Responders need not know expired certificates, and old proofs carry them.
 			found.err, found.until = nil, now.Add(answerLifetime)

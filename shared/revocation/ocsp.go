@@ -20,47 +20,38 @@ import (
 const maxAnswerSize = 64 << 10
 
 func (c *Checker) ask(ctx context.Context, cert, issuer *x509.Certificate) (finding, error) {
-	der, err := c.fetch(ctx, cert, issuer)
-	var found finding
-	if err == nil {
-		found, err = judge(der, cert, issuer, c.options.Now())
-	}
-	if err != nil {
-		return finding{}, fmt.Errorf("OCSP for %q: %w", cert.Subject.CommonName, err)
-	}
-	return found, nil
-}
-
-func (c *Checker) fetch(ctx context.Context, cert, issuer *x509.Certificate) ([]byte, error) {
 	url := c.options.URL
 	if url == "" {
 		if len(cert.OCSPServer) == 0 {
-			return nil, errors.New("the certificate names no responder")
+			return finding{}, errors.New("the certificate names no responder")
 		}
 		url = cert.OCSPServer[0]
 	}
 	query, err := ocsp.CreateRequest(cert, issuer, &ocsp.RequestOptions{Hash: crypto.SHA256})
 	if err != nil {
-		return nil, err
+		return finding{}, err
 	}
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, url, bytes.NewReader(query))
 	if err != nil {
-		return nil, err
+		return finding{}, err
 	}
 	request.Header.Set("Content-Type", "application/ocsp-request")
 	response, err := c.options.Client.Do(request)
 	if err != nil {
-		return nil, err
+		return finding{}, err
 	}
 	defer response.Body.Close()
 	if response.StatusCode != http.StatusOK {
-		return nil, fmt.Errorf("the responder answered HTTP %d", response.StatusCode)
+		return finding{}, fmt.Errorf("the responder answered HTTP %d", response.StatusCode)
 	}
 	der, err := io.ReadAll(io.LimitReader(response.Body, maxAnswerSize+1))
 	if len(der) > maxAnswerSize {
-		return nil, fmt.Errorf("the answer is over %d KB", maxAnswerSize>>10)
+		return finding{}, fmt.Errorf("the answer is over %d KB", maxAnswerSize>>10)
 	}
-	return der, err
+	if err != nil {
+		return finding{}, err
+	}
+	return judge(der, cert, issuer, c.options.Now())
 }
 
 // judge makes the checks that package ocsp leaves out: who signed, and when.
@@ -93,11 +84,8 @@ func judge(der []byte, cert, issuer *x509.Certificate, now time.Time) (finding, 
 // refuses lets old proofs outlive a certificate that was retired and has expired.
 // A stolen key is another matter, since its holder can backdate what they sign.
 func refuses(answer *ocsp.Response, cert *x509.Certificate, now time.Time) bool {
-	if answer.Status != ocsp.Revoked {
-		return false
-	}
 	retired := answer.RevocationReason == ocsp.Superseded || answer.RevocationReason == ocsp.CessationOfOperation
-	return !retired || !now.After(cert.NotAfter)
+	return answer.Status == ocsp.Revoked && (!retired || !now.After(cert.NotAfter))
 }
 
 // checkAuthority follows RFC 6960, section 4.2.2.2: the signer is the issuer, or

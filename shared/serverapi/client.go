@@ -71,14 +71,14 @@ func NewClient(config Config) (*Client, error) {
 	if err := config.check(); err != nil {
 		return nil, fmt.Errorf("serverapi: %w", err)
 	}
-	config.setDefaults()
-	scale := config.RateScale
+	host, share := ProductionURL, 1.0
 	if config.Environment == storekit.Sandbox {
-		scale *= sandboxShare
+		host, share = SandboxURL, sandboxShare
 	}
+	config.setDefaults(host)
 	c := &Client{config: config, gates: map[*endpoint]*gate{}}
 	for _, e := range endpoints {
-		c.gates[e] = newGate(e.perSecond*scale, config.Now, config.MaxPause)
+		c.gates[e] = newGate(e.perSecond*(config.RateScale*share), config.Now, config.MaxPause)
 	}
 	return c, nil
 }
@@ -104,11 +104,7 @@ func (c *Config) check() error {
 	return es256.CheckKey(c.PrivateKey)
 }
 
-func (c *Config) setDefaults() {
-	host := ProductionURL
-	if c.Environment == storekit.Sandbox {
-		host = SandboxURL
-	}
+func (c *Config) setDefaults(host string) {
 	c.BaseURL = strings.TrimRight(cmp.Or(c.BaseURL, host), "/")
 	c.HTTPClient = outbound.Client(c.HTTPClient)
 	if c.Now == nil {

@@ -84,10 +84,9 @@ func (e *Error) Retryable() bool {
 	case CodeAccountNotFoundRetryable, CodeAppNotFoundRetryable, CodeOriginalIDNotFoundRetryable,
 		CodeInternalRetryable, CodeRateLimitExceeded:
 		return true
-	case 0: // from a gateway in front of the API
-		return e.StatusCode >= 500 || e.StatusCode == http.StatusTooManyRequests
 	}
-	return e.StatusCode == http.StatusTooManyRequests
+	// A reply with no code is from a gateway in front of the API.
+	return e.StatusCode == http.StatusTooManyRequests || e.Code == 0 && e.StatusCode >= 500
 }
 
 // Is matches the package's error values.

@@ -3,6 +3,7 @@ package serverapi
 import (
 	"context"
 	"fmt"
+	"maps"
 	"net/url"
 	"strconv"
 	"time"
@@ -66,9 +67,11 @@ type TransactionPage struct {
 // History returns a customer's transactions from every page. anyID is any of their transaction ids,
 // or their app transaction id. A transaction that changes while the pages are read comes twice.
 func (c *Client) History(ctx context.Context, anyID string, q HistoryQuery) ([]*storekit.Transaction, error) {
-	return c.allTransactions(getHistory, func(revision string) (*TransactionPage, error) {
-		return c.HistoryPage(ctx, anyID, q, revision)
-	})
+	query, err := q.values()
+	if err != nil {
+		return nil, err
+	}
+	return c.allTransactions(ctx, getHistory.with(anyID), query)
 }
 
 // HistoryPage returns one page of [Client.History]. revision is "" for the first; send the same query with each.
@@ -82,9 +85,7 @@ func (c *Client) HistoryPage(ctx context.Context, anyID string, q HistoryQuery, 
 
 // Refunds returns a customer's refunded transactions from every page, the oldest refund first.
 func (c *Client) Refunds(ctx context.Context, anyID string) ([]*storekit.Transaction, error) {
-	return c.allTransactions(getRefunds, func(revision string) (*TransactionPage, error) {
-		return c.transactionPage(ctx, getRefunds.with(anyID), url.Values{}, revision)
-	})
+	return c.allTransactions(ctx, getRefunds.with(anyID), url.Values{})
 }
 
 func (c *Client) transactionPage(ctx context.Context, call call, query url.Values, revision string) (*TransactionPage, error) {
@@ -108,9 +109,10 @@ func (c *Client) transactionPage(ctx context.Context, call call, query url.Value
 	return &TransactionPage{Transactions: transactions, Revision: answer.Revision, HasMore: answer.HasMore}, nil
 }
 
-func (c *Client) allTransactions(e *endpoint, fetchPage func(revision string) (*TransactionPage, error)) ([]*storekit.Transaction, error) {
-	return collect(follow(e, c.config.MaxPages, func(revision string) ([]*storekit.Transaction, string, error) {
-		page, err := fetchPage(revision)
+// allTransactions returns those of every page, or none and the error.
+func (c *Client) allTransactions(ctx context.Context, call call, query url.Values) (all []*storekit.Transaction, _ error) {
+	transactions := follow(call.endpoint, c.config.MaxPages, func(revision string) ([]*storekit.Transaction, string, error) {
+		page, err := c.transactionPage(ctx, call, maps.Clone(query), revision)
 		if err != nil {
 			return nil, "", err
 		}
@@ -118,5 +120,12 @@ func (c *Client) allTransactions(e *endpoint, fetchPage func(revision string) (*
 			return page.Transactions, "", nil
 		}
 		return page.Transactions, page.Revision, nil
-	}))
+	})
+	for t, err := range transactions {
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, t)
+	}
+	return all, nil
 }

@@ -63,7 +63,7 @@ type signedRecord struct {
 }
 
 func (c *Client) verifyRecord(ctx context.Context, e *endpoint, signed signedRecord) NotificationRecord {
-	n, err := c.verifyNotification(ctx, signed.SignedPayload)
+	n, err := verified(ctx, c, signed.SignedPayload, c.config.Verifier.Notification, func(n *storekit.Notification) *storekit.Environment { return new(n.Environment()) })
 	return NotificationRecord{Notification: n, Err: e.unverified(err), SignedPayload: signed.SignedPayload, SendAttempts: signed.SendAttempts}
 }
 

@@ -40,18 +40,6 @@ func follow[T any](e *endpoint, maxPages int, page func(token string) ([]T, stri
 	}
 }
 
-// collect returns every record, or none and the error.
-func collect[T any](records iter.Seq2[T, error]) ([]T, error) {
-	var all []T
-	for record, err := range records {
-		if err != nil {
-			return nil, err
-		}
-		all = append(all, record)
-	}
-	return all, nil
-}
-
 // addAll adds a query parameter once for each value that is not empty.
 func addAll[T ~string](query url.Values, key string, values ...T) {
 	for _, value := range values {

@@ -30,7 +30,7 @@ func (c *Client) AppTransaction(ctx context.Context, anyID string) (*storekit.Ap
 	if err != nil {
 		return nil, err
 	}
-	a, err := c.verifyAppTransaction(ctx, answer.JWS)
+	a, err := verified(ctx, c, answer.JWS, c.config.Verifier.AppTransaction, func(a *storekit.AppTransaction) *storekit.Environment { return &a.ReceiptType })
 	return a, getAppTransaction.unverified(err)
 }
 

@@ -27,15 +27,22 @@ func (c *Client) checkEnvironment(env *storekit.Environment) error {
 	return nil
 }
 
-func (c *Client) verifyTransaction(ctx context.Context, jws string) (*storekit.Transaction, error) {
-	t, err := c.config.Verifier.Transaction(ctx, jws)
+// verified checks a JWS's signature, app and environment.
+func verified[T interface{ CheckBundleID(...string) error }](ctx context.Context, c *Client, jws string,
+	verify func(context.Context, string) (T, error), environment func(T) *storekit.Environment,
+) (none T, _ error) {
+	payload, err := verify(ctx, jws)
 	if err != nil {
-		return nil, err
+		return none, err
 	}
-	if err := cmp.Or(t.CheckBundleID(c.config.BundleID), c.checkEnvironment(&t.Environment)); err != nil {
-		return nil, err
+	if err := cmp.Or(payload.CheckBundleID(c.config.BundleID), c.checkEnvironment(environment(payload))); err != nil {
+		return none, err
 	}
-	return t, nil
+	return payload, nil
+}
+
+func (c *Client) verifyTransaction(ctx context.Context, jws string) (*storekit.Transaction, error) {
+	return verified(ctx, c, jws, c.config.Verifier.Transaction, func(t *storekit.Transaction) *storekit.Environment { return &t.Environment })
 }
 
 func (c *Client) verifyTransactions(ctx context.Context, signed []string) ([]*storekit.Transaction, error) {
@@ -67,26 +74,4 @@ func (c *Client) verifyRenewalInfo(ctx context.Context, jws string, t *storekit.
 		return nil, err
 	}
 	return r, nil
-}
-
-func (c *Client) verifyAppTransaction(ctx context.Context, jws string) (*storekit.AppTransaction, error) {
-	a, err := c.config.Verifier.AppTransaction(ctx, jws)
-	if err != nil {
-		return nil, err
-	}
-	if err := cmp.Or(a.CheckBundleID(c.config.BundleID), c.checkEnvironment(&a.ReceiptType)); err != nil {
-		return nil, err
-	}
-	return a, nil
-}
-
-func (c *Client) verifyNotification(ctx context.Context, jws string) (*storekit.Notification, error) {
-	n, err := c.config.Verifier.Notification(ctx, jws)
-	if err != nil {
-		return nil, err
-	}
-	if err := cmp.Or(n.CheckBundleID(c.config.BundleID), c.checkEnvironment(new(n.Environment()))); err != nil {
-		return nil, err
-	}
-	return n, nil
 }

@@ -74,7 +74,7 @@ func signTyped[T any](s *Signer, payload *T) (string, error) {
 	return s.JSON(data)
 }
 
-func (s *Signer) encodeHeader() (string, error) {
+func (s *Signer) encodeHeader() string {
 	header := struct {
 		Algorithm string   `json:"alg"`
 		KeyID     string   `json:"kid,omitempty"`
@@ -86,6 +86,6 @@ func (s *Signer) encodeHeader() (string, error) {
 	for _, cert := range s.jwsChain {
 		header.Chain = append(header.Chain, cert.Raw)
 	}
-	data, err := json.Marshal(header)
-	return base64.RawURLEncoding.EncodeToString(data), err
+	data, _ := json.Marshal(header) // strings and bytes always encode
+	return base64.RawURLEncoding.EncodeToString(data)
 }

@@ -66,9 +66,7 @@ func newSigner(k *keys, options Options) (*Signer, error) {
 	if s.receiptChain, err = s.issueReceiptChain(); err != nil {
 		return nil, err
 	}
-	if s.jwsHeader, err = s.encodeHeader(); err != nil {
-		return nil, err
-	}
+	s.jwsHeader = s.encodeHeader()
 	return s, nil
 }
 

@@ -126,17 +126,14 @@ func (s *Store) subscriptionStatuses(c *call) (reply, error) {
 		if err != nil {
 			return reply{}, err
 		}
-		answer.add(e.transaction.product.Group, lastTransaction{e.transaction.purchase.id, info})
+		group := e.transaction.product.Group
+		i := slices.IndexFunc(answer.Data, func(g groupStatus) bool { return g.Group == group })
+		if i < 0 {
+			i, answer.Data = len(answer.Data), append(answer.Data, groupStatus{Group: group})
+		}
+		answer.Data[i].LastTransactions = append(answer.Data[i].LastTransactions, lastTransaction{e.transaction.purchase.id, info})
 	}
 	return jsonReply(answer)
-}
-
-func (a *statusesAnswer) add(group string, last lastTransaction) {
-	i := slices.IndexFunc(a.Data, func(g groupStatus) bool { return g.Group == group })
-	if i < 0 {
-		i, a.Data = len(a.Data), append(a.Data, groupStatus{Group: group})
-	}
-	a.Data[i].LastTransactions = append(a.Data[i].LastTransactions, last)
 }
 
 func (s *Store) orderLookup(c *call) (reply, error) {
