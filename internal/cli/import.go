@@ -89,15 +89,7 @@ func (f *importFlags) run(ctx context.Context, env *Env, path string) error {
 	case f.overwrite || f.keepExisting:
 		return usagef("--overwrite and --keep-existing are for restoring an export, and %s is not one", path)
 	}
-	project, err := pickProject(deployment.Config, f.project)
-	if err != nil {
-		return err
-	}
-	rows, err := importer.Open(content, f.userColumn)
-	if err != nil {
-		return fmt.Errorf("%s: %w", path, err)
-	}
-	return f.importRows(ctx, env, deployment, project, rowSource{rows, path, source})
+	return f.importRows(ctx, env, deployment, path, content, source)
 }
 
 // openTarget opens the store, or for a dry run a view of it that takes no write and creates no file.
@@ -112,27 +104,29 @@ func (f *importFlags) openTarget(ctx context.Context) (storage.Table, func() err
 	return importer.DryRun(s), done, err
 }
 
-type rowSource struct {
-	*importer.File
-	path  string
-	meter *meter
-}
-
-func (s rowSource) failuresPath() string {
-	name := strings.TrimSuffix(filepath.Base(s.path), filepath.Ext(s.path))
-	if s.path == "-" {
+func failuresPath(path, extension string) string {
+	name := strings.TrimSuffix(filepath.Base(path), filepath.Ext(path))
+	if path == "-" {
 		name = "import"
 	}
-	return name + ".failed" + s.Extension
+	return name + ".failed" + extension
 }
 
-func (f *importFlags) importRows(ctx context.Context, env *Env, deployment *process.Env, project *config.Project, rows rowSource) (err error) {
+func (f *importFlags) importRows(ctx context.Context, env *Env, deployment *process.Env, path string, content io.Reader, source *meter) (err error) {
+	project, err := pickProject(deployment.Config, f.project)
+	if err != nil {
+		return err
+	}
+	rows, err := importer.Open(content, f.userColumn)
+	if err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
 	var done func() error
 	if deployment.Table, done, err = f.openTarget(ctx); err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, done()) }()
-	failures, err := createWhole(cmp.Or(f.failures, rows.failuresPath()), rows.path, f.data, f.config)
+	failures, err := createWhole(cmp.Or(f.failures, failuresPath(path, rows.Extension)), path, f.data, f.config)
 	if err != nil {
 		return err
 	}
@@ -141,14 +135,14 @@ func (f *importFlags) importRows(ctx context.Context, env *Env, deployment *proc
 	fmt.Fprintf(env.Stderr, "Reading %s.\n", rows.Description)
 	in, gaps, bar := wire.New(deployment), catalogueGaps{problems: map[string]string{}}, newProgress(env.Stderr)
 	in.Ledger.CatalogueGap = gaps.note
-	summary, err := importer.Run(ctx, in, project, rows.File, importer.Options{
+	summary, err := importer.Run(ctx, in, project, rows, importer.Options{
 		AllowUnowned: f.allowUnowned, Failures: failures,
 		OnRow: func(line int, failure error, soFar importer.Summary) {
 			if failure != nil && soFar.Failed <= failuresShown {
 				bar.clear()
 				fmt.Fprintf(env.Stderr, "line %d: %s\n", line, textenc.Printable(failure.Error()))
 			}
-			bar.showf("%s%d rows, %d failed", rows.meter.percent(), soFar.Rows(), soFar.Failed)
+			bar.showf("%s%d rows, %d failed", source.percent(), soFar.Rows(), soFar.Failed)
 		},
 	})
 	bar.clear()

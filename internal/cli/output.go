@@ -48,29 +48,25 @@ func (f *wholeFile) discard() {
 
 // progress keeps one line up to date on a terminal, and is silent anywhere else.
 type progress struct {
-	terminal io.Writer
+	w        io.Writer
+	terminal bool
 	drawn    time.Time
 }
 
-func newProgress(w io.Writer) *progress {
-	if !isTerminal(w) {
-		return &progress{}
-	}
-	return &progress{terminal: w}
-}
+func newProgress(w io.Writer) *progress { return &progress{w: w, terminal: isTerminal(w)} }
 
 const eraseLine = "\r\x1b[K"
 
 func (p *progress) showf(format string, args ...any) {
-	if p.terminal != nil && time.Since(p.drawn) > 100*time.Millisecond {
-		fmt.Fprintf(p.terminal, eraseLine+format, args...)
+	if p.terminal && time.Since(p.drawn) > 100*time.Millisecond {
+		fmt.Fprintf(p.w, eraseLine+format, args...)
 		p.drawn = time.Now()
 	}
 }
 
 func (p *progress) clear() {
 	if !p.drawn.IsZero() {
-		fmt.Fprint(p.terminal, eraseLine)
+		fmt.Fprint(p.w, eraseLine)
 		p.drawn = time.Time{}
 	}
 }

@@ -2,6 +2,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,20 +10,6 @@ import (
 
 	"github.com/spf13/cobra"
 )
-
-// commands lists every command, in the order that help shows them.
-var commands = []func(*Env) *cobra.Command{
-	newDemo,
-	newInit,
-	newKey,
-	newServe,
-	newInspect,
-	newSimulate,
-	newDoctor,
-	newCustomer,
-	newImport,
-	newExport,
-}
 
 // Exit statuses.
 const (
@@ -72,7 +59,7 @@ Exit status: 0 success, 1 the input was refused or the job failed, 2 wrong usage
 		Example: `  counterfoil demo
   counterfoil init
   counterfoil inspect receipt.b64`,
-		Version:       versionOf(env),
+		Version:       cmp.Or(env.Version, builtVersion()),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
@@ -81,9 +68,9 @@ Exit status: 0 success, 1 the input was refused or the job failed, 2 wrong usage
 	root.SetErr(env.Stderr)
 	root.SetVersionTemplate("counterfoil {{.Version}}\n")
 	cobra.EnableCommandSorting = false
-	for _, newCommand := range commands {
-		root.AddCommand(newCommand(env))
-	}
+	// Help shows the commands in this order.
+	root.AddCommand(newDemo(env), newInit(env), newKey(env), newServe(env), newInspect(env),
+		newSimulate(env), newDoctor(env), newCustomer(env), newImport(env), newExport(env))
 	root.InitDefaultCompletionCmd()
 	for _, cmd := range root.Commands() {
 		if cmd.Name() == "completion" {
@@ -125,10 +112,7 @@ func noteStart(cmd *cobra.Command, started *bool) {
 	}
 }
 
-func versionOf(env *Env) string {
-	if env.Version != "" {
-		return env.Version
-	}
+func builtVersion() string {
 	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
 		return info.Main.Version
 	}

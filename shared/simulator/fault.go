@@ -133,18 +133,13 @@ func (g *gate) takeFault(endpoint Endpoint) (Fault, <-chan struct{}) {
 		return Fault{}, nil
 	}
 	f := g.faults[i]
-	if f.Calls == 1 {
+	if f.Calls--; f.Calls == 0 { // a fault with no count goes below zero, and stays
 		g.faults = slices.Delete(g.faults, i, i+1)
-	} else if f.Calls > 1 {
-		f.Calls--
 	}
 	return *f, g.cleared
 }
 
 func stall(ctx context.Context, d time.Duration, cleared <-chan struct{}) {
-	if d <= 0 {
-		return
-	}
 	select {
 	case <-time.After(d):
 	case <-ctx.Done():

@@ -156,14 +156,9 @@ func (c *call) fetch() (*schema.Head, reverify.Result, error) {
 func extend(c *call) error {
 	body, err := readBody[extendBody](c)
 	key, badKey := c.idempotencyKey()
-	if err := cmp.Or(err, badKey); err != nil {
-		return err
-	}
-	if body.Days < 1 || body.Days > 90 {
-		return api.Invalid("Required: a whole number from 1 to 90", "days")
-	}
 	reason := cmp.Or(body.ReasonCode, "undeclared")
-	if err := oneOf("reason_code", reason, slices.Sorted(maps.Keys(extendReasons))...); err != nil {
+	badDays := expect(body.Days >= 1 && body.Days <= 90, "days", "Required: a whole number from 1 to 90")
+	if err := cmp.Or(err, badKey, badDays, oneOf("reason_code", reason, slices.Sorted(maps.Keys(extendReasons))...)); err != nil {
 		return err
 	}
 	head, err := c.purchase()

@@ -62,11 +62,9 @@ func grant(c *call) error {
 	body, err := readBody[grantBody](c)
 	entitlement := c.Param("entitlement")
 	until, badTime := optionalTime(body.ExpiresDate, "expires_date")
-	if err := cmp.Or(err, checkName(entitlement, "entitlement"), badTime, body.check()); err != nil {
+	past := expect(until.IsZero() || until.UnixMilli() > c.Now.UnixMilli(), "expires_date", "Expected a time in the future. To end a grant now, DELETE it")
+	if err := cmp.Or(err, checkName(entitlement, "entitlement"), badTime, body.check(), past); err != nil {
 		return err
-	}
-	if !until.IsZero() && until.UnixMilli() <= c.Now.UnixMilli() {
-		return api.Invalid("Expected a time in the future. To end a grant now, DELETE it", "expires_date")
 	}
 	return c.customerAfter(c.Ledger.Grant(c.Context(), c.project, c.user, entitlement, until, body.Reason))
 }
@@ -119,22 +117,16 @@ func merge(c *call) error {
 
 func linkToken(c *call) error {
 	body, err := readBody[tokenBody](c)
-	if err != nil {
+	if err := cmp.Or(err, expect(schema.IsUUID(body.AppAccountToken), "app_account_token", "Required: a UUID")); err != nil {
 		return err
-	}
-	if !schema.IsUUID(body.AppAccountToken) {
-		return api.Invalid("Required: a UUID", "app_account_token")
 	}
 	return c.customerAfter(c.Ledger.LinkToken(c.Context(), c.project, c.user, strings.ToLower(body.AppAccountToken)))
 }
 
 func setConsent(c *call) error {
 	body, err := readBody[consentBody](c)
-	if err != nil {
+	if err := cmp.Or(err, expect(body.ConsumptionConsent != nil, "consumption_consent", "Required: true or false")); err != nil {
 		return err
-	}
-	if body.ConsumptionConsent == nil {
-		return api.Invalid("Required: true or false", "consumption_consent")
 	}
 	return c.customerAfter(c.Ledger.SetConsent(c.Context(), c.project, c.user, *body.ConsumptionConsent))
 }
@@ -148,11 +140,9 @@ func resetSandbox(c *call) error {
 
 func deleteCustomer(c *call) error {
 	body, err := readBody[deleteBody](c)
-	if err != nil {
+	const confirm = "Required: the same user id as in the URL. If it is, put - in the path and the id in ?user_id="
+	if err := cmp.Or(err, expect(schema.SameUser(body.ConfirmUserID, c.user), "confirm_user_id", confirm)); err != nil {
 		return err
-	}
-	if !schema.SameUser(body.ConfirmUserID, c.user) {
-		return api.Invalid("Required: the same user id as in the URL. If it is, put - in the path and the id in ?user_id=", "confirm_user_id")
 	}
 	return answer(c, Deleted{UserID: c.user, Deleted: true}, c.Ledger.DeleteCustomer(c.Context(), c.project, c.user))
 }

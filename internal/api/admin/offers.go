@@ -3,14 +3,13 @@ package admin
 import (
 	"cmp"
 
-	"github.com/counterfoil-iap/counterfoil/internal/api"
 	"github.com/counterfoil-iap/counterfoil/shared/offer"
 )
 
-// signer returns the signer for an offer's app. Signing makes no call, so it also works offline.
-func (c *call) signer(body offerBody) (*offer.Signer, error) {
+// signer returns the signer for an offer's app, or the first of the body's problems. Signing makes no call, so it also works offline.
+func (c *call) signer(body offerBody, problems ...error) (*offer.Signer, error) {
 	bundleID, err := c.bundleID(body.BundleID)
-	if err := cmp.Or(required(body.ProductID, "product_id"), err); err != nil {
+	if err := cmp.Or(cmp.Or(problems...), required(body.ProductID, "product_id"), err); err != nil {
 		return nil, err
 	}
 	key, err := c.AppStore.PrivateKey(c.Context(), c.project)
@@ -24,10 +23,7 @@ func (c *call) signer(body offerBody) (*offer.Signer, error) {
 
 func signPromotional(c *call) error {
 	body, err := readBody[promotionalBody](c)
-	if err := cmp.Or(err, required(body.OfferID, "offer_id")); err != nil {
-		return err
-	}
-	signer, err := c.signer(body.offerBody)
+	signer, err := c.signer(body.offerBody, err, required(body.OfferID, "offer_id"))
 	if err != nil {
 		return err
 	}
@@ -37,10 +33,7 @@ func signPromotional(c *call) error {
 
 func signPromotionalJWS(c *call) error {
 	body, err := readBody[promotionalJWSBody](c)
-	if err := cmp.Or(err, required(body.OfferID, "offer_id")); err != nil {
-		return err
-	}
-	signer, err := c.signer(body.offerBody)
+	signer, err := c.signer(body.offerBody, err, required(body.OfferID, "offer_id"))
 	if err != nil {
 		return err
 	}
@@ -50,13 +43,8 @@ func signPromotionalJWS(c *call) error {
 
 func signIntroductory(c *call) error {
 	body, err := readBody[introductoryBody](c)
-	if err := cmp.Or(err, required(body.TransactionID, "transaction_id")); err != nil {
-		return err
-	}
-	if body.Allow == nil {
-		return api.Invalid("Required: true or false", "allow")
-	}
-	signer, err := c.signer(body.offerBody)
+	noRuling := expect(body.Allow != nil, "allow", "Required: true or false")
+	signer, err := c.signer(body.offerBody, err, required(body.TransactionID, "transaction_id"), noRuling)
 	if err != nil {
 		return err
 	}

@@ -110,11 +110,8 @@ func (b *modifyBody) describe() string {
 func extendRenewalDate(c *call) error {
 	body, err := readBody[renewalBody](c)
 	date, badTime := optionalTime(body.RenewalDate, "renewal_date")
-	if err := cmp.Or(err, badTime); err != nil {
+	if err := cmp.Or(err, badTime, expect(date.After(c.Now), "renewal_date", "Required: a time in the future")); err != nil {
 		return err
-	}
-	if !date.After(c.Now) {
-		return api.Invalid("Required: a time in the future", "renewal_date")
 	}
 	p, err := c.partnerChange(body.subscriptionIDs, "move the renewal to "+isotime.Of(date).String())
 	if err != nil {

@@ -1,10 +1,10 @@
 package admin
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
-	"github.com/counterfoil-iap/counterfoil/internal/api"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
@@ -42,11 +42,9 @@ func sortedSet(names []string) []string {
 
 func lookUp(c *call) error {
 	text := c.query.Get("q")
-	if err := required(text, "q"); err != nil {
+	tooLong := expect(len(text) <= 2*schema.MaxUserIDBytes, "q", "Too long for an id. A receipt or a JWS goes to /v1/admin/inspect")
+	if err := cmp.Or(required(text, "q"), tooLong); err != nil {
 		return err
-	}
-	if len(text) > 2*schema.MaxUserIDBytes {
-		return api.Invalid("Too long for an id. A receipt or a JWS goes to /v1/admin/inspect", "q")
 	}
 	matches, err := c.Desk.Lookup(c.Context(), c.project, text)
 	return answer(c, matches, err)

@@ -20,19 +20,19 @@ const (
 	maxNameBytes   = 255
 )
 
-func (b reasonBody) check() error {
-	if len(b.Reason) > maxReasonBytes {
-		return api.Invalid(fmt.Sprintf("At most %d bytes", maxReasonBytes), "reason")
+// expect refuses a field unless ok.
+func expect(ok bool, field, message string) error {
+	if !ok {
+		return api.Invalid(message, field)
 	}
 	return nil
 }
 
-func required(value, field string) error {
-	if value == "" {
-		return api.Invalid("Required", field)
-	}
-	return nil
+func (b reasonBody) check() error {
+	return expect(len(b.Reason) <= maxReasonBytes, "reason", fmt.Sprintf("At most %d bytes", maxReasonBytes))
 }
+
+func required(value, field string) error { return expect(value != "", field, "Required") }
 
 func checkUser(user, field string) error {
 	if err := schema.CheckUserID(user); err != nil {
@@ -62,27 +62,19 @@ func optionalTime(text *string, field string) (time.Time, error) {
 	if err != nil {
 		return t, api.Invalid(err.Error(), field)
 	}
-	if t.UTC().Year() > 9999 {
-		return t, api.Invalid("a time must be before the year 10000 in UTC", field)
-	}
-	return t, nil
+	return t, expect(t.UTC().Year() <= 9999, field, "a time must be before the year 10000 in UTC")
 }
 
 func oneOf(field, value string, allowed ...string) error {
-	if !slices.Contains(allowed, value) {
-		return api.Invalid("Expected one of "+strings.Join(allowed, ", "), field)
-	}
-	return nil
+	return expect(slices.Contains(allowed, value), field, "Expected one of "+strings.Join(allowed, ", "))
 }
 
 var allEnvironments = []string{purchase.Production, purchase.Sandbox, purchase.Xcode, purchase.LocalTesting}
 
 func (c *call) idempotencyKey() (string, error) {
 	key := strings.TrimSpace(c.Request.Header.Get("Idempotency-Key"))
-	if key == "" || len(key) > maxNameBytes {
-		return "", api.Invalid(fmt.Sprintf("Required: a header of 1 to %d bytes that is new for each act and the same for each retry", maxNameBytes), "Idempotency-Key")
-	}
-	return key, nil
+	rule := fmt.Sprintf("Required: a header of 1 to %d bytes that is new for each act and the same for each retry", maxNameBytes)
+	return key, expect(key != "" && len(key) <= maxNameBytes, "Idempotency-Key", rule)
 }
 
 // bundleID chooses one of the project's apps, and never guesses among several.
@@ -91,8 +83,5 @@ func (c *call) bundleID(given string) (string, error) {
 	if given == "" && len(all) == 1 {
 		return all[0], nil
 	}
-	if !c.project.HasBundleID(given) {
-		return "", api.Invalid("Expected one of "+strings.Join(all, ", "), "bundle_id")
-	}
-	return given, nil
+	return given, expect(c.project.HasBundleID(given), "bundle_id", "Expected one of "+strings.Join(all, ", "))
 }

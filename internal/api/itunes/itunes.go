@@ -3,6 +3,7 @@ package itunes
 
 import (
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/api"
@@ -93,10 +94,7 @@ func (x *exchange) appReceipt() (*verifyreceipt.Response, purchase.Trust, error)
 	if err != nil {
 		return nil, "", err
 	}
-	subscribed := false
-	for _, p := range proof.Purchases {
-		subscribed = subscribed || renews(&p)
-	}
+	subscribed := slices.ContainsFunc(proof.Purchases, renews)
 	if err := x.checkPassword(subscribed); err != nil {
 		return nil, "", err
 	}

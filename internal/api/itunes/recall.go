@@ -27,8 +27,8 @@ type recalled struct {
 	head *schema.Head
 }
 
-func renews(p *status.Purchase) bool {
-	return slices.ContainsFunc(status.Periods(*p, nil), func(p status.Period) bool { return p.Transaction.Kind == status.AutoRenewable })
+func renews(p status.Purchase) bool {
+	return slices.ContainsFunc(status.Periods(p, nil), func(p status.Period) bool { return p.Transaction.Kind == status.AutoRenewable })
 }
 
 // recall returns each purchase with its history. Only subscriptions need another read: recording the others has read
@@ -37,7 +37,7 @@ func (x *exchange) recall(outcomes []ledger.Outcome) ([]recalled, error) {
 	purchases := make([]recalled, len(outcomes))
 	for i := range outcomes {
 		view := &outcomes[i].View
-		if purchases[i].facts = view.Purchase; renews(&view.Purchase) {
+		if purchases[i].facts = view.Purchase; renews(view.Purchase) {
 			purchases[i].head = &schema.Head{Realm: view.Realm, Summary: view.Purchase}
 		}
 	}

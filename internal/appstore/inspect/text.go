@@ -29,7 +29,11 @@ var signers = map[trust.Authority]string{
 // of a list's rows, which the purchases table sums up, and the repeats of each date.
 func (r *Report) WriteText(w io.Writer, allFields bool) error {
 	p := textenc.NewColumns(w)
-	p.Row(titles[r.Kind] + ": " + r.verdict())
+	verdict := "NOT VERIFIED: " + r.Reason
+	if r.Verified {
+		verdict = "verified, " + signers[r.SignedBy]
+	}
+	p.Row(titles[r.Kind] + ": " + verdict)
 	if r.Suggestion != "" {
 		p.Row(r.Suggestion)
 	}
@@ -45,13 +49,6 @@ func (r *Report) WriteText(w io.Writer, allFields bool) error {
 	r.writePurchases(p)
 	r.writeFields(p, allFields)
 	return p.Flush()
-}
-
-func (r *Report) verdict() string {
-	if r.Verified {
-		return "verified, " + signers[r.SignedBy]
-	}
-	return "NOT VERIFIED: " + r.Reason
 }
 
 func (r *Report) writeChain(p textenc.Columns) {

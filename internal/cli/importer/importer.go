@@ -76,7 +76,7 @@ func Run(ctx context.Context, parts *wire.Parts, project *config.Project, file *
 	}
 	r := &run{
 		Options: options, ledger: parts.Ledger, apple: parts.AppStore, checker: parts.Checker, project: project, file: file,
-		bytes: semaphore.NewWeighted(maxBytesAtOnce), fetches: semaphore.NewWeighted(maxFetches),
+		bytes: semaphore.NewWeighted(maxBytesAtOnce), fetches: semaphore.NewWeighted(maxFetches), order: order{holders: map[string]chan struct{}{}},
 	}
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()

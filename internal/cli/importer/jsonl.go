@@ -7,9 +7,9 @@ import (
 	"io"
 	"maps"
 	"slices"
-	"strconv"
 	"strings"
 
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/text/sheet"
 )
 
@@ -64,15 +64,10 @@ func jsonField(raw json.RawMessage) (field, bool) {
 func (j *jsonLines) writeFailure(w io.Writer, r *row, reason string, _ bool) error {
 	var values object
 	if json.Unmarshal([]byte(r.text), &values) != nil || values == nil {
-		values = object{"import_text": jsonString(r.text)}
+		values = object{"import_text": schema.Encode(r.text)}
 	}
-	values[lineName], values[errorName] = json.RawMessage(strconv.Itoa(r.line)), jsonString(reason)
+	values[lineName], values[errorName] = schema.Encode(r.line), schema.Encode(reason)
 	encoder := json.NewEncoder(w)
 	encoder.SetEscapeHTML(false)
 	return encoder.Encode(values)
-}
-
-func jsonString(text string) json.RawMessage {
-	quoted, _ := json.Marshal(text) // cannot fail for a string
-	return quoted
 }

@@ -34,9 +34,6 @@ func (o *order) wait(t *turn, ids ...string) {
 	t.named, t.ids = true, ids
 	var earlier []chan struct{}
 	o.mu.Lock()
-	if o.holders == nil {
-		o.holders = map[string]chan struct{}{}
-	}
 	for _, id := range ids {
 		if holder := o.holders[id]; holder != nil && holder != t.done {
 			earlier = append(earlier, holder)

@@ -58,7 +58,11 @@ func Load(path string, project *config.Project) (*Scenario, error) {
 func Parse(name string, text []byte, project *config.Project) (*Scenario, error) {
 	s := &Scenario{name: name}
 	doc := yamlfile.Decode(text, &s.file)
-	s.checkStore(doc)
+	oneOf(doc, "environment", &s.file.Environment, "production", "sandbox")
+	oneOf(doc, "notifications", &s.file.Notifications, simulator.V2, simulator.V1Unified, simulator.V1Earliest, simulator.V1Both, simulator.NoNotifications)
+	if s.file.Grace.from(defaultStart) > maxGrace {
+		doc.Addf("grace", "is at most 28 days")
+	}
 	s.adopt(doc, project)
 	s.listProducts(doc)
 	s.checkSteps(doc, s.file.Steps)
@@ -79,15 +83,6 @@ const (
 	maxGrace = 28 * day
 )
 
-func (s *Scenario) checkStore(doc *yamlfile.Document) {
-	f := &s.file
-	oneOf(doc, "environment", &f.Environment, "production", "sandbox")
-	oneOf(doc, "notifications", &f.Notifications, simulator.V2, simulator.V1Unified, simulator.V1Earliest, simulator.V1Both, simulator.NoNotifications)
-	if f.Grace.from(defaultStart) > maxGrace {
-		doc.Addf("grace", "is at most 28 days")
-	}
-}
-
 // adopt copies from the user's project only what decides answers. Whatever it leaves out cannot be called.
 func (s *Scenario) adopt(doc *yamlfile.Document, own *config.Project) {
 	if own == nil {
@@ -106,11 +101,4 @@ func (s *Scenario) adopt(doc *yamlfile.Document, own *config.Project) {
 	oneOf(doc, "settings.ownership", &p.Ownership, config.Transfer, config.TransferIfInactive, config.Keep, config.Share)
 	oneOf(doc, "settings.sandbox", &p.Sandbox, config.SandboxAllow, config.SandboxAllowlist, config.SandboxDeny)
 	s.project = p
-}
-
-func (s *Scenario) environment() simulator.Environment {
-	if s.file.Environment == "sandbox" {
-		return simulator.Sandbox
-	}
-	return simulator.Production
 }

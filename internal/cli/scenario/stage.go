@@ -8,6 +8,7 @@ import (
 	"maps"
 	"net/http"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
@@ -58,12 +59,14 @@ type stage struct {
 	failure  error
 }
 
+var environments = map[string]simulator.Environment{"production": simulator.Production, "sandbox": simulator.Sandbox}
+
 // renewalLead is fixed, so that a timeline reads the same on each run.
 const renewalLead = 8 * time.Hour
 
 func newStage(s *Scenario, c simulator.Config, signer *signtest.Signer) (*stage, error) {
 	g := &stage{Scenario: s, held: map[heldProof]string{}, delivery: deliverOnce, latest: func() time.Time { return lastDate }}
-	c.Signer, c.BundleID, c.AppAppleID, c.Environment = signer, s.project.BundleIDs[0], s.project.AppAppleID, s.environment()
+	c.Signer, c.BundleID, c.AppAppleID, c.Environment = signer, s.project.BundleIDs[0], s.project.AppAppleID, environments[s.file.Environment]
 	c.Start = cmp.Or(s.file.Start.at, c.Start)
 	c.Grace, c.RenewalLead, c.Notifications, c.Deliver = s.file.Grace.from(defaultStart), renewalLead, s.file.Notifications, g.notified
 	for _, id := range slices.Sorted(maps.Keys(s.onSale)) {
@@ -200,12 +203,7 @@ func (g *stage) notified(n *simulator.Notification) (err error) {
 	return err
 }
 
-func typeOf(n *simulator.Notification) string {
-	if n.Subtype == "" {
-		return n.Type
-	}
-	return n.Type + "/" + n.Subtype
-}
+func typeOf(n *simulator.Notification) string { return strings.TrimSuffix(n.Type+"/"+n.Subtype, "/") }
 
 func (g *stage) deliver(n *simulator.Notification) error {
 	body, err := n.Body()

@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 )
 
@@ -69,22 +70,18 @@ func (d *dialogue) ask(question, usual string, set func(*Answers, string)) {
 
 func words(text string) []string { return strings.Fields(strings.ReplaceAll(text, ",", " ")) }
 
+var escaped = regexp.MustCompile(`(?s)\\(.?)`)
+
 // typedPath does what a shell would to a path that was typed, or dragged in from the Finder.
 func typedPath(text string) string {
 	if _, err := os.Stat(text); err == nil {
 		return text
 	}
-	var path strings.Builder
-	escaped := false
-	for _, r := range strings.Trim(text, `'"`) {
-		if escaped = r == '\\' && !escaped; !escaped {
-			path.WriteRune(r)
-		}
-	}
-	if rest, ok := strings.CutPrefix(path.String(), "~/"); ok {
+	path := escaped.ReplaceAllString(strings.Trim(text, `'"`), "$1")
+	if rest, ok := strings.CutPrefix(path, "~/"); ok {
 		if home, err := os.UserHomeDir(); err == nil {
 			return filepath.Join(home, rest)
 		}
 	}
-	return path.String()
+	return path
 }

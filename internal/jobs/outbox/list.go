@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/base64"
 	"encoding/json"
+	"slices"
 	"strings"
 	"time"
 
@@ -106,13 +107,7 @@ func (o *Outbox) Failed(ctx context.Context, project *config.Project, cursor str
 	if err != nil {
 		return Page{}, err
 	}
-	var failed []storage.Item
-	for _, item := range items {
-		if item.Queue == r.Queue {
-			failed = append(failed, item)
-		}
-	}
-	page.Deliveries, err = describeAll(failed)
+	page.Deliveries, err = describeAll(slices.DeleteFunc(items, func(item storage.Item) bool { return item.Queue != r.Queue }))
 	return page, err
 }
 

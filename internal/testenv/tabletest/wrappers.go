@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math/rand/v2"
 	"sync"
+	"sync/atomic"
 
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 )
@@ -27,7 +28,7 @@ type Flaky struct {
 	mu       sync.Mutex
 	random   *rand.Rand
 	faults   Faults
-	injected int
+	injected atomic.Int64
 }
 
 // NewFlaky wraps a store.
@@ -43,11 +44,7 @@ func (f *Flaky) SetFaults(faults Faults) {
 }
 
 // Injected returns how many calls have been made to fail.
-func (f *Flaky) Injected() int {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	return f.injected
-}
+func (f *Flaky) Injected() int { return int(f.injected.Load()) }
 
 // strikes takes a pointer into f.faults, so that the chance is read under the lock.
 func (f *Flaky) strikes(chance *float64) bool {
@@ -56,7 +53,7 @@ func (f *Flaky) strikes(chance *float64) bool {
 	if f.random.Float64() >= *chance {
 		return false
 	}
-	f.injected++
+	f.injected.Add(1)
 	return true
 }
 
