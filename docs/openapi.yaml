@@ -1082,6 +1082,48 @@ paths:
         '413': {$ref: '#/components/responses/TooLarge'}
         '500': {$ref: '#/components/responses/Internal'}
         '503': {$ref: '#/components/responses/Unavailable'}
+  /v1/admin/notification-history:
+    post:
+      operationId: replayHistory
+      tags: [Deliveries]
+      summary: Read Apple's notification history again from a date
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [from]
+              properties:
+                from: {type: string, description: A date or an RFC 3339 time.}
+      responses:
+        '202':
+          description: Started. The scheduled job finishes what is not done.
+          content:
+            application/json:
+              schema: {$ref: '#/components/schemas/HistoryReplay'}
+        '400': {$ref: '#/components/responses/BadRequest'}
+        '401': {$ref: '#/components/responses/Unauthorized'}
+        '403': {$ref: '#/components/responses/Forbidden'}
+        '409': {$ref: '#/components/responses/Conflict'}
+        '413': {$ref: '#/components/responses/TooLarge'}
+        '500': {$ref: '#/components/responses/Internal'}
+        '503': {$ref: '#/components/responses/Unavailable'}
+    get:
+      operationId: getHistoryReplay
+      tags: [Deliveries]
+      summary: How far the last replay has got
+      responses:
+        '200':
+          description: The progress for each app and environment.
+          content:
+            application/json:
+              schema: {$ref: '#/components/schemas/HistoryReplay'}
+        '400': {$ref: '#/components/responses/BadRequest'}
+        '401': {$ref: '#/components/responses/Unauthorized'}
+        '500': {$ref: '#/components/responses/Internal'}
+        '503': {$ref: '#/components/responses/Unavailable'}
   /console:
     get:
       operationId: getConsole
@@ -1431,7 +1473,7 @@ components:
           enum: [cancelled, billing_error, price_increase, product_unavailable, other]
         price_consent: {type: string, enum: [pending, accepted]}
         revocation_date: {$ref: '#/components/schemas/Time'}
-        revocation_reason: {type: string, enum: [app_issue, other]}
+        revocation_reason: {type: string, enum: [app_issue, other, unknown_to_store]}
         revocation_type: {type: string, description: Apple's revocationType in lower case.}
         trust: {$ref: '#/components/schemas/Trust'}
         verified: {$ref: '#/components/schemas/Verified'}
@@ -1524,6 +1566,7 @@ components:
         last_checked_at: {$ref: '#/components/schemas/TimeOrNull'}
         next_check_at: {$ref: '#/components/schemas/TimeOrNull'}
         failed_checks: {type: integer}
+        unknown_to_store_since: {type: string, format: date-time, description: Present once the store has not known the purchase for a day.}
         periods:
           type: array
           items: {$ref: '#/components/schemas/Period'}
@@ -1569,7 +1612,7 @@ components:
         price: {type: integer, format: int64, description: In thousandths of the currency's unit.}
         currency: {type: string}
         revocation_date: {$ref: '#/components/schemas/Time'}
-        revocation_reason: {type: string, enum: [app_issue, other]}
+        revocation_reason: {type: string, enum: [app_issue, other, unknown_to_store]}
         revocation_type: {type: string, description: Apple's revocationType in lower case.}
         upgraded_at: {$ref: '#/components/schemas/Time'}
     EventType:
@@ -1587,6 +1630,7 @@ components:
         - extended
         - transferred
         - credited
+        - corrected
         - granted
         - grant_withdrawn
         - credits_spent
@@ -1640,6 +1684,25 @@ components:
           properties:
             customer: {$ref: '#/components/schemas/Subscriptions'}
             previous_customer: {$ref: '#/components/schemas/Subscriptions'}
+    HistoryReplay:
+      type: object
+      required: [done, histories]
+      properties:
+        done: {type: boolean}
+        histories:
+          type: array
+          items:
+            type: object
+            required: [environment, bundle_id, from, until, done, replayed, refused]
+            properties:
+              environment: {type: string}
+              bundle_id: {type: string}
+              from: {type: string, format: date-time}
+              until: {type: string, format: date-time}
+              done: {type: boolean}
+              replayed: {type: integer}
+              refused: {type: integer}
+              problem: {type: string, description: 'Why the last attempt failed, or why there is no history to read.'}
     Deliveries:
       type: object
       required: [deliveries]

@@ -5,10 +5,12 @@ import (
 	"errors"
 	"time"
 
+	"github.com/counterfoil-iap/counterfoil/internal/appstore/facts"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
+	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
 // callTimeout bounds one call to Apple, with its wait for a turn and its retries.
@@ -29,11 +31,16 @@ func (s *Store) CanAsk(project *config.Project) bool {
 func (s *Store) Check(ctx context.Context, project *config.Project, head *schema.Head) (ledger.Finding, error) {
 	way, found, err := s.ask(ctx, project, head)
 	found.Way, found.OriginalID, found.NotFound = way, head.Summary.OriginalID, final(err, head)
+	if found.NotFound && (way == ByServerAPI || facts.IsLegacy(head.Receipt.Name)) {
+		found.Denies = everything
+	}
 	if err == nil || found.NotFound {
 		return found, nil
 	}
 	return found, failureOf(err)
 }
+
+func everything(*status.Period) bool { return true }
 
 // ask uses the best way that the project's settings and the stored data allow.
 func (s *Store) ask(ctx context.Context, project *config.Project, head *schema.Head) (ledger.Way, ledger.Finding, error) {

@@ -36,8 +36,15 @@ func final(err error, head *schema.Head) bool {
 
 func unknownToApple(err error) bool {
 	code := codeOf(err)
-	return errors.Is(err, serverapi.ErrNotFound) || errors.Is(err, serverapi.ErrInvalid) ||
+	return errors.Is(err, serverapi.ErrNotFound) && !unknownApp(err) || errors.Is(err, serverapi.ErrInvalid) ||
 		code == serverapi.CodeInvalidTransactionID || code == serverapi.CodeInvalidOriginalID
+}
+
+// unknownApp reports that Apple has no app with the bundle id, which says nothing of the purchase.
+func unknownApp(err error) bool {
+	const appNotFound, appNotFoundRetryable = 4040003, 4040004
+	code := codeOf(err)
+	return code == appNotFound || code == appNotFoundRetryable
 }
 
 func codeOf(err error) serverapi.Code {
@@ -74,6 +81,8 @@ func failureOf(err error) *purchase.Failure {
 		f.RetryAt = wait.Until
 	}
 	switch {
+	case errors.Is(err, purchase.ErrUnknownToStore):
+		f.Kind = purchase.Final
 	case notSent(err):
 		f.Kind = purchase.NotSent
 	case errors.Is(err, serverapi.ErrRateLimited):

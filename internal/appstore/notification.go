@@ -102,14 +102,19 @@ func (s *Store) readV1Receipt(ctx context.Context, project *config.Project, n *f
 		return
 	}
 	if proof.Kind == input.LegacyReceipt {
-		n.Receipt = proof.Bytes
+		if bare, err := BareLegacy(proof); err == nil {
+			n.LegacyReceipt = bare.Bytes
+		}
 	}
 	if proof.Kind != input.Receipt {
 		return
 	}
 	r, err := s.Verifiers(project).Receipts.Verify(ctx, proof.Bytes)
 	if err == nil && r.BundleID == cmp.Or(n.BundleID, r.BundleID) {
-		n.BundleID, n.Trust, n.Receipt, n.ReceiptCreated = r.BundleID, facts.TrustOf(r.Signer), proof.Bytes, r.CreationDate
+		n.BundleID, n.Trust = r.BundleID, facts.TrustOf(r.Signer)
+		if listed, err := facts.FromReceipt(r, proof.Bytes, s.env.Now()); err == nil {
+			n.AppReceipt = listed
+		}
 	}
 }
 

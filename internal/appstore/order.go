@@ -36,10 +36,10 @@ func (s *Store) FindOrder(ctx context.Context, project *config.Project, text str
 	for _, bundleID := range project.BundleIDs {
 		client, err := s.ServerAPI(ctx, project, order.Realm, bundleID)
 		if err != nil {
-			return nil, err
+			return nil, failureOf(err)
 		}
 		transactions, err := client.LookUpOrder(ctx, id)
-		if err != nil && !errors.Is(err, serverapi.ErrNotFound) {
+		if err != nil && !errors.Is(err, serverapi.ErrNotFound) && !unknownApp(err) {
 			failure = err
 		}
 		for _, t := range transactions {
@@ -49,7 +49,7 @@ func (s *Store) FindOrder(ctx context.Context, project *config.Project, text str
 		}
 	}
 	if len(order.Lines) == 0 {
-		return nil, failure
+		return nil, failureOf(failure)
 	}
 	return order, nil
 }

@@ -87,6 +87,10 @@ func (s *Store) AppReceipt(ctx context.Context, project *config.Project, der []b
 
 // legacyReceipt has Apple vouch for an iOS 6 style receipt, which cannot be checked offline.
 func (s *Store) legacyReceipt(ctx context.Context, project *config.Project, proof input.Raw, checks Checks) (purchase.Proof, error) {
+	proof, err := BareLegacy(proof)
+	if err != nil {
+		return purchase.Proof{}, err
+	}
 	claimed, err := verifyreceipt.DecodeLegacyUnverified(proof.Text())
 	if err != nil {
 		return purchase.Proof{}, &trust.Error{Reason: trust.Malformed, Detail: err.Error()}

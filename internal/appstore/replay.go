@@ -1,6 +1,7 @@
 package appstore
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
@@ -24,6 +25,13 @@ const (
 	// maxRestarts bounds how often in one run a window is begun again.
 	maxRestarts = 3
 )
+
+func historyKept(environment string) time.Duration {
+	if environment == purchase.Sandbox {
+		return sandboxHistory
+	}
+	return productionHistory
+}
 
 // feed is one reading of Apple's notification history. Each window overlaps the last, for records that Apple lists late.
 type feed struct {
@@ -53,12 +61,13 @@ func (s *Store) CatchUp(ctx context.Context, project *config.Project, environmen
 	l := &catchUp{Store: s, project: project, environment: environment, now: now, deadline: deadline}
 	for _, bundleID := range project.BundleIDs {
 		switch err := l.replayApp(ctx, bundleID); {
-		case err == nil, errors.Is(err, purchase.ErrNotConfigured), codeOf(err) == serverapi.CodeNoNotificationURL:
+		case err == nil:
 		case errors.Is(err, errOutOfTime), process.OutOfTime(ctx), notSent(err):
 			l.Unfinished = true
-		case errors.Is(err, serverapi.ErrUnauthorized) && environment == purchase.Production:
-			// Production answers so until the app's first release. A wrong key fails in the sandbox too.
-			s.env.Log.InfoContext(ctx, "production does not serve this app's notification history", "project", project.ID, "bundle_id", bundleID)
+		case unreadable(err, environment):
+			if errors.Is(err, serverapi.ErrUnauthorized) {
+				s.env.Log.InfoContext(ctx, "production does not serve this app's notification history", "project", project.ID, "bundle_id", bundleID)
+			}
 		default:
 			l.Failed, l.Unfinished = l.Failed+1, true
 			l.warn(ctx, "replaying notifications failed", bundleID, err)
@@ -75,18 +84,32 @@ var errOutOfTime = errors.New("replay has had its share of the run")
 
 func (l *catchUp) replayApp(ctx context.Context, bundleID string) error {
 	// Every cursor is stored before the first call, so that an outage on the first day is caught up on.
-	replayers := make([]replayer, len(feeds))
+	replayers := make([]*replayer, len(feeds))
 	for i, f := range feeds {
-		replayers[i] = replayer{catchUp: l, bundleID: bundleID, feed: f, key: schema.ReplayKey(l.project.ID, l.environment, bundleID, f.name)}
+		replayers[i] = l.replayer(bundleID, f)
 		if err := replayers[i].load(ctx); err != nil {
 			return err
 		}
 	}
 	client, err := l.ClientFor(ctx, l.project, l.environment, bundleID)
 	for i := 0; err == nil && i < len(replayers); i++ {
-		err = replayers[i].run(ctx, client)
+		err = replayers[i].run(ctx, client, status.At(l.now)+1) // a window leaves out its end, and the present belongs in it
 	}
-	return err
+	if err != nil && !unreadable(err, l.environment) {
+		return err
+	}
+	return cmp.Or(l.replayRequested(ctx, bundleID), err)
+}
+
+func (l *catchUp) replayer(bundleID string, f feed) *replayer {
+	return &replayer{catchUp: l, bundleID: bundleID, feed: f, key: schema.ReplayKey(l.project.ID, l.environment, bundleID, f.name)}
+}
+
+// unreadable reports a history that the app does not have, which is no failure.
+func unreadable(err error, environment string) bool {
+	// Production answers 401 until the app's first release. A wrong key fails in the sandbox too.
+	return errors.Is(err, purchase.ErrNotConfigured) || codeOf(err) == serverapi.CodeNoNotificationURL ||
+		errors.Is(err, serverapi.ErrUnauthorized) && environment == purchase.Production
 }
 
 // replayer moves one cursor. It stores the cursor after each page, and only once the page is stored.
@@ -99,15 +122,21 @@ type replayer struct {
 	cursor   schema.ReplayCursor
 }
 
+// load reads the cursor, and stores a first one where there is none.
 func (p *replayer) load(ctx context.Context) error {
+	if err := p.read(ctx); err != nil || p.version != 0 {
+		return err
+	}
+	p.cursor.Done = status.At(p.now.Add(-firstLookBack))
+	return p.save(ctx)
+}
+
+func (p *replayer) read(ctx context.Context) error {
 	items, err := p.env.Table.Get(ctx, p.key)
 	if err != nil {
 		return err
 	}
-	if p.version = items[0].Version; p.version == 0 {
-		p.cursor.Done = status.At(p.now.Add(-firstLookBack))
-		return p.save(ctx)
-	}
+	p.version = items[0].Version
 	p.cursor, err = schema.Decode[schema.ReplayCursor](items[0])
 	return err
 }
@@ -119,12 +148,11 @@ func (p *replayer) save(ctx context.Context) error {
 	return err
 }
 
-func (p *replayer) run(ctx context.Context, client *serverapi.Client) error {
-	// A window leaves out its end, and the present instant belongs in it.
-	present := status.At(p.now) + 1
+// run reads up to an end.
+func (p *replayer) run(ctx context.Context, client *serverapi.Client, end status.Instant) error {
 	restarts := 0
 	for {
-		if p.cursor.End == 0 && !p.open(present) {
+		if p.cursor.End == 0 && !p.open(end) {
 			return nil
 		}
 		if time.Now().After(p.deadline) {
@@ -139,7 +167,7 @@ func (p *replayer) run(ctx context.Context, client *serverapi.Client) error {
 		if err == nil {
 			err = p.storePage(ctx, page)
 		}
-		if err != nil || p.cursor.End == 0 && p.cursor.Done >= present {
+		if err != nil || p.cursor.End == 0 && p.cursor.Done >= end {
 			return err
 		}
 	}
@@ -147,13 +175,9 @@ func (p *replayer) run(ctx context.Context, client *serverapi.Client) error {
 
 // open starts the window from the cursor to an end, and reports false if there is no time between them.
 func (p *replayer) open(end status.Instant) bool {
-	kept := productionHistory
-	if p.environment == purchase.Sandbox {
-		kept = sandboxHistory
-	}
 	done := p.cursor.Done
-	start := max(status.At(done.Time().Add(-p.overlap)), status.At(p.now.Add(-kept)))
-	if p.cursor = (schema.ReplayCursor{Done: done}); start < end {
+	start := max(status.At(done.Time().Add(-p.overlap)), status.At(p.now.Add(-historyKept(p.environment))))
+	if p.cursor = (schema.ReplayCursor{Done: done, Request: p.cursor.Request}); start < end {
 		p.cursor.Start, p.cursor.End = start, end
 	}
 	return start < end
@@ -178,6 +202,7 @@ func (p *replayer) nextPage(ctx context.Context, client *serverapi.Client) (*ser
 
 // storePage skips a record that can never be accepted, and stops at one that could not be stored.
 func (p *replayer) storePage(ctx context.Context, page *serverapi.NotificationPage) error {
+	replayed, refusals := p.Replayed, p.Refused
 	for _, record := range page.Records {
 		err := record.Err
 		if err == nil {
@@ -194,8 +219,11 @@ func (p *replayer) storePage(ctx context.Context, page *serverapi.NotificationPa
 			p.warn(ctx, "a notification in Apple's history was refused", p.bundleID, err)
 		}
 	}
+	if r := &p.cursor.Request; r.Until != 0 {
+		r.Replayed, r.Refused, r.Problem = r.Replayed+p.Replayed-replayed, r.Refused+p.Refused-refusals, ""
+	}
 	if p.cursor.Token = page.NextToken; page.NextToken == "" {
-		p.cursor = schema.ReplayCursor{Done: max(p.cursor.Done, p.cursor.End)}
+		p.cursor = schema.ReplayCursor{Done: max(p.cursor.Done, p.cursor.End), Request: p.cursor.Request}
 	}
 	return p.save(ctx)
 }

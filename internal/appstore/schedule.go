@@ -1,6 +1,8 @@
 package appstore
 
 import (
+	"fmt"
+
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
@@ -27,7 +29,8 @@ func (s *Store) NextCheck(head *schema.Head, last *status.Period) status.Instant
 	case last.Until > checked:
 		return min(due, last.Until)
 	case age > 365*day && head.Consumable != "":
-		return 0
+		// Apple sets no last day for a refund.
+		return checked + 365*day
 	}
 	return due
 }
@@ -53,9 +56,13 @@ func subscriptionDue(last *status.Period, renewal status.Renewal, checked status
 // Pace implements [ledger.Store]. With 32 workers, checks that take up to 0.7 s fill Apple's 50 calls a second.
 // The sandbox allows a tenth of that, and verifyReceipt's answers run to megabytes, so those get 4.
 func (s *Store) Pace(project *config.Project, environment string) ledger.Pace {
-	byReceipt := s.CanAsk(project) && project.AppStoreAPI == nil
-	if environment == purchase.Production && !byReceipt {
-		return ledger.Pace{Workers: 32}
+	pace := ledger.Pace{Workers: 4}
+	if s.CanAsk(project) {
+		pace.ByReceipt = project.AppStoreAPI == nil
+		pace.Reach = fmt.Sprint(project.AppStoreAPI != nil, project.SharedSecret != "", project.BundleIDs, project.Realms())
 	}
-	return ledger.Pace{Workers: 4, ByReceipt: byReceipt}
+	if environment == purchase.Production && !pace.ByReceipt {
+		pace.Workers = 32
+	}
+	return pace
 }

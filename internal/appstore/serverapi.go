@@ -39,6 +39,8 @@ func (s *Store) askServerAPI(ctx context.Context, project *config.Project, head 
 	}
 	r := &reading{client: client, originalID: head.Summary.OriginalID}
 	switch last := &periods[len(periods)-1].Transaction; {
+	case head.InDoubt():
+		err = r.whole(ctx, head)
 	case last.Kind == status.AutoRenewable:
 		r.enough = s.caughtUp(ctx, project, head)
 		err = r.subscriptions(ctx)
@@ -54,7 +56,33 @@ func (s *Store) askServerAPI(ctx context.Context, project *config.Project, head 
 	if err == nil && len(got.Purchases) > 0 && got.Realm != head.Realm {
 		return ledger.Finding{}, errMismatch
 	}
+	if head.InDoubt() {
+		got.Denies = everything
+	}
 	return got, err
+}
+
+// whole reads all of a purchase, without trusting an unsigned notification for its kind or its product.
+func (r *reading) whole(ctx context.Context, head *schema.Head) error {
+	stored := head.Summary.Transactions
+	if slices.ContainsFunc(stored, func(t status.Transaction) bool { return t.Kind == status.AutoRenewable }) {
+		return r.subscriptions(ctx)
+	}
+	if err := r.item(ctx, r.originalID); err != nil {
+		return err
+	}
+	return r.rest(ctx, len(stored) > 1 || !slices.Contains(stored[0].IDs, r.originalID))
+}
+
+// rest reads what else there is of the purchase whose transaction has been read. Several says that more than that one may be.
+func (r *reading) rest(ctx context.Context, several bool) error {
+	switch t := r.transactions[0]; {
+	case t.Type == storekit.AutoRenewable:
+		return r.subscriptions(ctx)
+	case several || t.Type != storekit.Consumable && t.Type != storekit.NonRenewing:
+		return r.product(ctx, t.ProductID)
+	}
+	return nil
 }
 
 // findingOf makes one proof of all that was read, so that a copy of a period which shows no refund

@@ -1,9 +1,11 @@
 package appstore
 
 import (
+	"cmp"
 	"context"
 	"encoding/base64"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/appstore/facts"
@@ -11,6 +13,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
+	"github.com/counterfoil-iap/counterfoil/shared/status"
 	"github.com/counterfoil-iap/counterfoil/shared/verifyreceipt"
 )
 
@@ -48,5 +51,26 @@ func (s *Store) askVerifyReceipt(ctx context.Context, project *config.Project, h
 	}
 	// Keeping the stored name and date avoids writing the receipt again, and links any new purchase in the answer to it.
 	proof.Receipt.Name, proof.Receipt.Created = head.Receipt.Name, head.Receipt.Created
-	return ledger.Finding{Proof: proof, Whole: true}, nil
+	return ledger.Finding{Proof: proof, Whole: true, Denies: deniedBy(response, project)}, nil
+}
+
+// deniedBy says what an answer of verifyReceipt would have listed. It leaves out finished consumables, and may leave out
+// passes and refunded items. An answer in iOS 6 style has only the latest period, and a long one may lack the oldest.
+func deniedBy(response *verifyreceipt.Response, project *config.Project) func(*status.Period) bool {
+	const longAnswer = 100
+	var first, last status.Instant
+	for _, row := range slices.Concat(response.LatestReceiptInfo, response.LatestExpiredReceiptInfo) {
+		start := status.At(row.PurchaseDate)
+		first, last = min(cmp.Or(first, start), start), max(last, start)
+	}
+	return func(p *status.Period) bool {
+		t := &p.Transaction
+		switch {
+		case response.Receipt == nil:
+			return t.Expires != 0 && last != 0 && t.Start > last
+		case len(response.LatestReceiptInfo) >= longAnswer && t.Start < first:
+			return false
+		}
+		return t.Expires != 0 || t.Kind == status.NonConsumable && t.Revoked == 0 && len(project.Products[t.ProductID].Entitlements) > 0
+	}
 }

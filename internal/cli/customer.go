@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -103,11 +102,9 @@ func (f *customerFlags) instant() (time.Time, error) {
 	if f.at == "" {
 		return time.Time{}, nil
 	}
-	at, err := isotime.Parse(strings.TrimSpace(f.at))
+	at, err := isotime.ParseDateOrTime(f.at)
 	if err != nil {
-		if at, err = time.Parse(time.DateOnly, f.at); err != nil {
-			return at, usagef("--at %q is not a time: write it like 2027-03-20T00:00:00Z", f.at)
-		}
+		return at, usagef("--at %q is not a time: write it like 2027-03-20T00:00:00Z", f.at)
 	}
 	return at, nil
 }

@@ -17,6 +17,8 @@ type Project struct {
 	AppAppleID      int64     `yaml:"app_apple_id"`
 	SharedSecret    SecretRef `yaml:"shared_secret"`
 	V1Notifications bool      `yaml:"v1_notifications"`
+	// WithholdUnknown takes access away from a purchase that its store has not known for a day.
+	WithholdUnknown bool `yaml:"withhold_unknown"`
 
 	// SecretKeys have names and roles.
 	SecretKeys []SecretKey `yaml:"secret_keys"`

@@ -104,6 +104,9 @@ func (e *edit) lapse(r *status.Record, trustSilence bool) []purchase.Event {
 		}
 		ev = e.describe(purchase.Expired, &r.Period, ended)
 		ev.Reason = billing.ExpirationIntent
+		if e.head.Schedule.Unknown {
+			ev.Reason = cmp.Or(ev.Reason, UnknownToStore)
+		}
 	default:
 		return nil
 	}

@@ -17,6 +17,7 @@ func (e *edit) merge(facts status.Purchase) error {
 	if err := e.recall(facts); err != nil {
 		return err
 	}
+	facts = e.withoutUnsignedTokens(facts)
 	e.newFacts = status.Merge(e.oldFacts, facts)
 	if e.before.HasHistory && !e.recalledAll && (e.summaryMovedBack() || e.namesAnOldUpgrade()) {
 		if err := e.recallAll(); err != nil {
@@ -27,6 +28,9 @@ func (e *edit) merge(facts status.Purchase) error {
 	e.head.Summary, e.older = e.newFacts.Trim(e.now.Time())
 	e.head.HasHistory = e.head.HasHistory || len(e.older) > 0
 	e.pointTo(facts)
+	if err := e.recountUnsigned(); err != nil {
+		return err
+	}
 	return e.logRenewal(facts.Renewal)
 }
 

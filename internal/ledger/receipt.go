@@ -9,6 +9,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
+	"github.com/counterfoil-iap/counterfoil/shared/receipt"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
@@ -45,11 +46,26 @@ func (e *edit) linkReceipt(r *purchase.RawReceipt) {
 		return
 	}
 	link := &e.head.Receipt
-	if len(r.Data) > 0 && (link.Name == "" || link.Created < r.Created) {
-		link.Name, link.Created = r.Name, r.Created
+	switch {
+	case len(r.Data) == 0:
+	case r.Lists == nil || r.Lists[e.id.OriginalID]:
+		if link.Name == "" && e.head.Schedule.Checked != 0 && !e.head.Schedule.Confirmed {
+			// With only a shared secret, this is the first chance to ask.
+			e.head.Schedule.Wanted = cmp.Or(e.head.Schedule.Wanted, e.now)
+		}
+		if link.Name == "" || link.Created < r.Created {
+			link.Name, link.Created = r.Name, r.Created
+		}
+	case !e.existed:
+		// The notification offers its receipt as the witness of a purchase that nothing else tells of, so the check asks
+		// with it. Having no date, the link gives way to any receipt that does list the purchase.
+		link.Name = r.Name
 	}
-	ids := r.PartnerIDs[e.id.OriginalID]
-	link.CustomerID, link.WebOrderID = cmp.Or(ids.CustomerID, link.CustomerID), cmp.Or(ids.WebOrderID, link.WebOrderID)
+	ids, held := r.PartnerIDs[e.id.OriginalID], purchase.PartnerIDs{CustomerID: link.CustomerID, WebOrderID: link.WebOrderID}
+	if e.cause.source == string(status.NotificationV1) {
+		ids, held = held, ids
+	}
+	link.CustomerID, link.WebOrderID = cmp.Or(ids.CustomerID, held.CustomerID), cmp.Or(ids.WebOrderID, held.WebOrderID)
 }
 
 // Receipt returns the bytes of the newest receipt that lists a purchase, or [schema.ErrNoBlob].
@@ -57,5 +73,7 @@ func (l *Ledger) Receipt(ctx context.Context, project *config.Project, head *sch
 	if head.Receipt.Name == "" {
 		return nil, schema.ErrNoBlob
 	}
-	return schema.ReadBlob(ctx, l.Table, schema.ReceiptPartition(project.ID, head.Realm, head.Receipt.Name))
+	data, err := schema.ReadBlob(ctx, l.Table, schema.ReceiptPartition(project.ID, head.Realm, head.Receipt.Name))
+	// An earlier release stored receipts as they came.
+	return receipt.Unpadded(data), err
 }

@@ -1,11 +1,13 @@
 package ledger
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
@@ -21,7 +23,7 @@ const (
 func (l *Ledger) MarkChecked(ctx context.Context, project *config.Project, id schema.PurchaseID, at time.Time) error {
 	return l.change(ctx, project, id, func(e *edit) error {
 		e.cause.source = sourceSchedule
-		e.markChecked(status.At(at))
+		e.markDealtWith(status.At(at))
 		return nil
 	})
 }
@@ -31,9 +33,36 @@ func (l *Ledger) MarkChecked(ctx context.Context, project *config.Project, id sc
 func (l *Ledger) Postpone(ctx context.Context, project *config.Project, id schema.PurchaseID, notBefore time.Time) error {
 	return l.change(ctx, project, id, func(e *edit) error {
 		e.cause.source = sourceSchedule
-		s := &e.head.Schedule
-		s.NotBefore = max(status.At(notBefore), e.now+min(5*minute<<min(s.Failures, 7), 6*hour))
-		s.Failures++
+		e.postpone(status.At(notBefore))
+		return nil
+	})
+}
+
+func (e *edit) postpone(notBefore status.Instant) {
+	s := &e.head.Schedule
+	s.NotBefore = max(notBefore, e.now+min(5*minute<<min(s.Failures, 7), 6*hour))
+	s.Failures++
+}
+
+// CheckUnconfirmed makes due those of the purchases that their store did not list at their last check.
+// Keys are those of heads. One that cannot be read is passed over.
+func (l *Ledger) CheckUnconfirmed(ctx context.Context, project *config.Project, keys []storage.Key) error {
+	return inBatches(ctx, l, project, keys, purchasesPerCommit, func(u *unit, batch []storage.Key) error {
+		if err := u.fetch(batch...); err != nil {
+			return err
+		}
+		for _, key := range batch {
+			item := u.seen[key]
+			head, err := schema.Decode[*schema.Head](item)
+			if err != nil || head == nil || head.Schedule.Confirmed || item.Queue == "" || status.At(item.DueAt) <= u.now {
+				continue
+			}
+			// A check that was asked for at a later time is still made then.
+			head.Schedule.Wanted, head.Schedule.NotBefore = cmp.Or(head.Schedule.Wanted, u.now), 0
+			due := schema.Item(key, *head)
+			due.Queue, due.DueAt = item.Queue, u.now.Time()
+			u.put(due, together)
+		}
 		return nil
 	})
 }
@@ -46,21 +75,32 @@ func (e *edit) checkUnsigned(stated status.Renewal, dated status.Instant) {
 	tied := stated.Intent.Said == kept.Intent.Said && stated.Intent != kept.Intent ||
 		stated.Next.Said != 0 && stated.Next.Said+1 >= kept.Next.Said && stated.Next.ProductID != kept.Next.ProductID
 	if e.factsChanged() || tied && s.Wanted == 0 {
-		s.Wanted = max(s.Wanted, e.now)
+		s.Wanted, s.Unsigned = max(s.Wanted, e.now), e.now
 		if dated > e.now {
 			s.Wanted = max(s.Wanted, dated+minute)
 		}
 	}
 }
 
+// markChecked records that the store listed the purchase.
 func (e *edit) markChecked(at status.Instant) {
+	e.markDealtWith(at)
+	s := &e.head.Schedule
+	s.Confirmed = true
+	if s.Unsigned != 0 {
+		// The answer may have been about another purchase. Only [Ledger.Correct] settles a doubt.
+		s.Wanted = e.before.Schedule.Wanted
+	}
+}
+
+func (e *edit) markDealtWith(at status.Instant) {
 	e.checked = true
 	wanted := e.before.Schedule.Wanted
 	// A request made after Apple was asked still stands.
 	if wanted <= at {
 		wanted = 0
 	}
-	e.head.Schedule = schema.Schedule{Checked: max(at, e.head.Schedule.Checked), Wanted: wanted}
+	e.head.Schedule = schema.Schedule{Checked: max(at, e.head.Schedule.Checked), Wanted: wanted, Unsigned: e.head.Schedule.Unsigned}
 }
 
 // nextCheck says when the purchase is next due, or zero for never.
@@ -93,6 +133,11 @@ func (e *edit) nextCheck(periods []status.Period) (status.Instant, error) {
 	if _, listed := e.project.Products[t.ProductID]; !listed && t.Kind == status.Consumable && s.Checked-t.Start < 30*day {
 		// The check credits it, once the catalogue has it.
 		due = s.Checked + day
+	}
+	mayHaveRenewed := t.Kind == status.AutoRenewable && e.newFacts.Renewal.Intent.On(true) && e.now < s.Missing+90*day
+	if s.Unknown && (mayHaveRenewed || last.Until == 0 || last.Until > e.now) {
+		// Either the store or withhold_unknown may change its mind.
+		due = min(cmp.Or(due, s.Checked+day), s.Checked+day)
 	}
 	if due == 0 {
 		return 0, nil

@@ -39,8 +39,13 @@ type Store interface {
 // Stores are the stores by name.
 type Stores map[string]Store
 
-// Named returns a store. What was stored without a name is the App Store's.
-func (s Stores) Named(name string) Store { return s[cmp.Or(name, purchase.AppStore)] }
+// Named returns a store, and never nil. What was stored without a name is the App Store's.
+func (s Stores) Named(name string) Store {
+	if store := s[cmp.Or(name, purchase.AppStore)]; store != nil {
+		return store
+	}
+	return absentStore(name)
+}
 
 // All returns the stores in the order of their names.
 func (s Stores) All() (all []Store) {
@@ -66,6 +71,9 @@ type Finding struct {
 	Whole bool
 	// NotFound says that the store does not know the purchase, or no longer vouches for its receipt.
 	NotFound bool
+	// Denies reports whether the answer would have listed a period or item of the purchase, had the store sold it.
+	// It is nil where the answer's silence proves nothing.
+	Denies func(*status.Period) bool
 }
 
 // Pace is how a store may be asked.
@@ -73,6 +81,9 @@ type Pace struct {
 	Workers int
 	// ByReceipt says that one answer covers every purchase that shares a stored receipt.
 	ByReceipt bool
+	// Reach describes, with no secret, which purchases the project's settings let us ask about. It is empty for none.
+	// When it changes, each purchase that the store has never confirmed becomes due.
+	Reach string
 }
 
 // CaughtUp is what [Store.CatchUp] did. Refused counts what did not verify, and Failed what will be tried again.

@@ -16,7 +16,7 @@ func viewOf(head *schema.Head, user string) schema.View {
 	for i := range p.Transactions {
 		t := &p.Transactions[i]
 		t.IDs, t.AccountToken = t.IDs[:1], ""
-		t.Said, t.Source = 0, ""
+		t.Said, t.Source, t.Unsigned = 0, "", false
 		if t.Revoked == 0 {
 			t.Stamps = status.Stamps{}
 		}

@@ -26,6 +26,7 @@ const (
 	VerificationFailures Name = "VerificationFailures" // proofs and notifications refused as not genuine
 	ReverifyLagSeconds   Name = "ReverifyLagSeconds"   // how long the oldest due purchase has waited
 	ReverifyFailures     Name = "ReverifyFailures"     // checks with Apple that failed
+	PurchasesUnknown     Name = "PurchasesUnknown"     // purchases that their store has not known for a day
 	WebhooksFailed       Name = "WebhooksFailed"       // deliveries that ran out of attempts
 	ProductsMissing      Name = "ProductsMissing"      // purchases of a product that is not in the catalogue
 	OCSPUnreachable      Name = "OCSPUnreachable"      // revocation checks that got no answer

@@ -18,6 +18,8 @@ const (
 	Transferred      EventType = "transferred"
 	// Credited is a consumable that is credited late, because the catalogue lacked it when it was bought.
 	Credited EventType = "credited"
+	// Corrected takes back what an unsigned notification said and the store denies.
+	Corrected EventType = "corrected"
 )
 
 // Changes made with the secret key.
@@ -36,7 +38,7 @@ const (
 func EventTypes() []EventType {
 	return []EventType{
 		Purchased, Renewed, ProductChanged, AutoRenewChanged, BillingIssue, Expired, Refunded,
-		RefundReversed, Revoked, Extended, Transferred, Credited, Granted, GrantWithdrawn, CreditsSpent,
+		RefundReversed, Revoked, Extended, Transferred, Credited, Corrected, Granted, GrantWithdrawn, CreditsSpent,
 		Merged, TokenLinked, ConsentChanged, SandboxReset, AppleRequested,
 	}
 }

@@ -24,6 +24,8 @@ type RawReceipt struct {
 	Created status.Instant
 	// Data is the receipt's bytes, not base64. It may be empty where only the ids are given.
 	Data []byte
+	// Lists has the original ids in the receipt. It is nil where the proof's purchases all come from the receipt.
+	Lists map[string]bool
 	// PartnerIDs are by original transaction id.
 	PartnerIDs map[string]PartnerIDs
 }

@@ -34,6 +34,9 @@ type envelope struct {
 	frame        *pkcs7.PKCS7
 	content      []byte
 	certificates []byte
+	// outer is the whole, and fields are those of its SignedData.
+	outer  element
+	fields []element
 }
 
 func parseEnvelope(der []byte) (*envelope, error) {
@@ -57,7 +60,7 @@ func parseEnvelope(der []byte) (*envelope, error) {
 	if len(fields) < 4 {
 		return nil, malformed("the receipt is not PKCS #7 signed data")
 	}
-	env := new(envelope)
+	env := &envelope{outer: outer, fields: fields}
 	var ok bool
 	if env.content, ok = contentOf(fields[2], oidData).octets(); !ok {
 		return nil, malformed("the PKCS #7 envelope has no content")

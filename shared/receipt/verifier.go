@@ -29,7 +29,7 @@ func NewVerifier(policy trust.Policy) *Verifier {
 // Verify checks a receipt's chain at its creation date, its signature, and that
 // it has not expired if it is a volume purchase.
 func (v *Verifier) Verify(ctx context.Context, der []byte) (*Receipt, error) {
-	env, err := parseEnvelope(der)
+	env, err := parseBounded(der)
 	if err != nil {
 		return nil, err
 	}
@@ -64,7 +64,7 @@ func (v *Verifier) VerifyBase64(ctx context.Context, text string) (*Receipt, err
 // have written the result. Its Signer holds only the chain that the receipt
 // claims, where that can be read.
 func DecodeUnverified(der []byte) (*Receipt, error) {
-	env, err := parseEnvelope(der)
+	env, err := parseBounded(der)
 	if err != nil {
 		return nil, err
 	}

@@ -121,6 +121,8 @@ type Transaction struct {
 	Source Source  `json:"by,omitempty"`
 	// FirstSaid is the earliest time by which Apple is known to have signed it. It defaults to Said.
 	FirstSaid Instant `json:"f,omitempty"`
+	// Unsigned marks a transaction of which only unsigned notifications have told.
+	Unsigned bool `json:"un,omitempty"`
 	// Stamps is Merge's own bookkeeping. Leave it zero in a new fact.
 	Stamps Stamps `json:"m,omitzero"`
 

@@ -58,6 +58,7 @@ func mergeTransaction(a, b *Transaction) Transaction {
 		PeriodType:    morePrecise(a.PeriodType, b.PeriodType),
 		ByCustomer:    a.ByCustomer || b.ByCustomer,
 		Commitment:    a.Commitment || b.Commitment,
+		Unsigned:      a.Unsigned && b.Unsigned,
 		Said:          a.Said,
 		Source:        a.Source,
 		Stamps: Stamps{

@@ -100,6 +100,8 @@ func subscribers(t *testing.T, f *referee) {
 	if received.Load() < 15 {
 		t.Errorf("only %d webhooks arrived", received.Load())
 	}
+	expect(r, 202, r.Admin("POST", "/notification-history", `{"from":"2026-01-01"}`))
+	call("GET", "/notification-history", "")
 	failed := rig.Decode[outbox.Page](r, call("GET", "/deliveries/failed?limit=200", ""), 200).Deliveries
 	for _, d := range failed {
 		if d.EventID != "" {

@@ -75,6 +75,9 @@ func endpoints() []endpoint {
 
 		{read, get, "/deliveries/failed", paged, listFailed},                              // -> outbox.Page
 		{support, post, "/notifications/{notificationId}/replay", "", replayNotification}, // -> outbox.Page
+
+		{support, post, "/notification-history", "", replayHistory}, // historyBody -> appstore.Replay
+		{read, get, "/notification-history", "", getHistoryReplay},  // -> appstore.Replay
 	}
 }
 

@@ -19,6 +19,10 @@ var errOtherApp = &refusal{status: verifyreceipt.StatusNotAuthentic, reason: "Th
 
 // legacyReceipt passes on Apple's answer to an iOS 6 style receipt, which nobody else can check.
 func (x *exchange) legacyReceipt() (*verifyreceipt.Response, purchase.Trust, error) {
+	var err error
+	if x.proof, err = appstore.BareLegacy(x.proof); err != nil {
+		return nil, "", err
+	}
 	claimed, err := verifyreceipt.DecodeLegacyUnverified(x.proof.Text())
 	if err != nil {
 		return nil, "", &refusal{status: verifyreceipt.StatusMalformed, reason: err.Error()}

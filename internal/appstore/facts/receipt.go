@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
@@ -25,7 +26,7 @@ var receiptOwnerships = map[receipt.OwnershipType]status.Ownership{
 	receipt.FamilyShared: status.FamilyShared,
 }
 
-// FromReceipt converts an app receipt that a client sent. Der is its bytes, to keep.
+// FromReceipt converts an app receipt that a client sent. Der is its bytes, which are kept without any padding.
 func FromReceipt(r *receipt.Receipt, der []byte, arrived time.Time) (purchase.Proof, error) {
 	environment := purchase.Sandbox
 	switch {
@@ -41,7 +42,7 @@ func FromReceipt(r *receipt.Receipt, der []byte, arrived time.Time) (purchase.Pr
 	}
 	var err error
 	proof.Purchases, err = c.merged()
-	proof.Receipt = rawReceipt(proof.Purchases, der, proof.Signed)
+	proof.Receipt = rawReceipt(proof.Purchases, receipt.Unpadded(der), proof.Signed)
 	if r.CustomerID != "" || r.WebOrderID != "" {
 		for _, p := range proof.Purchases {
 			proof.Receipt.PartnerIDs[p.OriginalID] = purchase.PartnerIDs{CustomerID: r.CustomerID, WebOrderID: r.WebOrderID}
@@ -68,6 +69,11 @@ func receiptTransaction(p *receipt.Purchase, created status.Instant) status.Tran
 	return fact
 }
 
+const legacySuffix = "#ios6"
+
+// IsLegacy reports whether a stored receipt of that name is in iOS 6 style.
+func IsLegacy(name string) bool { return strings.HasSuffix(name, legacySuffix) }
+
 // rawReceipt names a receipt after its oldest purchase that will still be in it after a refresh.
 // An iOS 6 style receipt, which is text and speaks of one purchase, never replaces an app receipt.
 func rawReceipt(purchases []status.Purchase, data []byte, created status.Instant) *purchase.RawReceipt {
@@ -85,7 +91,7 @@ func rawReceipt(purchases []status.Purchase, data []byte, created status.Instant
 		return cmp.Or(fleeting(a)-fleeting(b), len(a.OriginalID)-len(b.OriginalID), cmp.Compare(a.OriginalID, b.OriginalID))
 	}).OriginalID
 	if bytes.HasPrefix(data, []byte("{")) {
-		raw.Name += "#ios6"
+		raw.Name += legacySuffix
 	}
 	return raw
 }

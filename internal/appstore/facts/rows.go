@@ -2,6 +2,7 @@ package facts
 
 import (
 	"cmp"
+	"encoding/base64"
 	"slices"
 	"time"
 
@@ -52,9 +53,30 @@ type V1 struct {
 	Body     []byte
 	Trust    purchase.Trust
 	BundleID string
-	// Receipt is the bytes of its latest receipt, if that is one, and ReceiptCreated its date, if it verifies.
-	Receipt        []byte
-	ReceiptCreated time.Time
+	// AppReceipt is the facts of its latest receipt, if that verifies. LegacyReceipt is one in iOS 6 style, which cannot be verified.
+	AppReceipt    purchase.Proof
+	LegacyReceipt []byte
+}
+
+// receipt returns what to keep of the body's receipt. Its name, date and list come from the receipt, and not from the unsigned rows.
+func (n *V1) receipt(proof *purchase.Proof) *purchase.RawReceipt {
+	if n.AppReceipt.Receipt != nil && n.AppReceipt.Realm == proof.Realm {
+		raw := n.AppReceipt.Receipt
+		raw.Name, raw.Lists = cmp.Or(raw.Name, digest(raw.Data)), map[string]bool{}
+		for _, p := range n.AppReceipt.Purchases {
+			raw.Lists[p.OriginalID] = true
+		}
+		return raw
+	}
+	claimed, err := verifyreceipt.DecodeLegacyUnverified(base64.StdEncoding.EncodeToString(n.LegacyReceipt))
+	if err != nil {
+		return rawReceipt(nil, nil, 0)
+	}
+	id := string(cmp.Or(claimed.Transaction.OriginalTransactionID, claimed.Transaction.TransactionID))
+	// Anyone can write one, so it gets the earliest date, and replaces no other.
+	raw := rawReceipt(nil, n.LegacyReceipt, 1)
+	raw.Name, raw.Lists = clipped(id)+legacySuffix, map[string]bool{id: true}
+	return raw
 }
 
 // FromV1 converts a version 1 notification.
@@ -65,7 +87,7 @@ func FromV1(n V1, arrived time.Time) (purchase.Proof, error) {
 	c := newCollector(proof.Realm, n.BundleID, arrived)
 	for i := range rows {
 		fact := rowTransaction(&rows[i], status.NotificationV1, said)
-		fact.FirstSaid = max(said, fact.Start)
+		fact.FirstSaid, fact.Unsigned = max(said, fact.Start), true
 		if fact.Revoked != 0 {
 			// A body dated far ahead by a forger must not put a revocation out of Apple's reach.
 			fact.Stamps.Revoked = said
@@ -83,7 +105,7 @@ func FromV1(n V1, arrived time.Time) (purchase.Proof, error) {
 	}
 	var err error
 	proof.Purchases, err = c.merged()
-	proof.Receipt = withPartnerIDs(rawReceipt(proof.Purchases, n.Receipt, said), rows)
+	proof.Receipt = withPartnerIDs(n.receipt(&proof), rows)
 	proof.Notification = &purchase.Notification{
 		Notice: purchase.Notice{
 			ID: digest(n.Body), Type: clipped(n.NotificationType), Realm: proof.Realm, BundleID: n.BundleID, Signed: said,
@@ -115,7 +137,7 @@ func clipped(text string) string { return textenc.Clip(text, schema.MaxIDBytes) 
 // it, and a repeat gets the same date. Arrival only rules out dates that no genuine body could hold.
 func (n *V1) date(rows []verifyreceipt.Transaction, renewals []verifyreceipt.PendingRenewal, arrived status.Instant) status.Instant {
 	const day = status.Instant(24 * time.Hour / time.Millisecond)
-	said := status.At(n.ReceiptCreated)
+	said := n.AppReceipt.Signed
 	// Apple charges, and fails to, up to a day before a period turns. A receipt's date is the better guide.
 	var lead status.Instant
 	if said != 0 {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
+	"github.com/counterfoil-iap/counterfoil/internal/metrics"
 	"github.com/counterfoil-iap/counterfoil/internal/process"
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
@@ -39,7 +40,7 @@ type Result struct {
 	Way ledger.Way
 	// Changed says that the store told of a period, refund or renewal setting that was not known.
 	Changed bool
-	// NotFound is [ledger.Finding.NotFound]. That counts as a check, and the stored facts stand.
+	// NotFound is [ledger.Finding.NotFound]. See [ledger.Ledger.MarkMissing].
 	NotFound bool
 }
 
@@ -60,18 +61,39 @@ func (c *Checker) check(ctx context.Context, project *config.Project, head *sche
 	if err != nil {
 		return result, err
 	}
+	id, gone := head.ID(project.ID), false
+	if head.InDoubt() {
+		if gone, err = c.ledger.Correct(ctx, project, id, &found, asked); err != nil {
+			return result, err
+		}
+	}
 	named, others := split(&found)
-	if len(named.Purchases) == 0 {
-		err = c.ledger.MarkChecked(ctx, project, head.ID(project.ID), asked)
-	} else {
+	switch {
+	case len(named.Purchases) > 0:
 		var outcomes []ledger.Outcome
 		outcomes, err = c.ledger.Record(ctx, project, named, ledger.Options{CheckedAt: asked})
 		result.Changed = err == nil && outcomes[0].Learned
+	case gone:
+		result.Changed = true
+	case found.NotFound:
+		err = c.markMissing(ctx, project, id, asked)
+	default:
+		err = c.ledger.MarkChecked(ctx, project, id, asked)
 	}
 	if err == nil {
 		_, err = c.recordOthers(ctx, project, others, found.Whole, ledger.Options{CheckedAt: asked})
 	}
 	return result, err
+}
+
+func (c *Checker) markMissing(ctx context.Context, project *config.Project, id schema.PurchaseID, asked time.Time) error {
+	marked, err := c.ledger.MarkMissing(ctx, project, id, asked)
+	if marked {
+		c.env.Metrics.Count(metrics.PurchasesUnknown)
+		c.env.Log.WarnContext(ctx, "the store has not known a purchase for a day",
+			"project", project.ID, "environment", id.Realm.Environment, "original_transaction_id", id.OriginalID)
+	}
+	return err
 }
 
 // Fetch reads a purchase from a store by one of its ids, and stores it. The first outcome is that purchase's,

@@ -104,8 +104,8 @@ func TestFinalAndPassingErrors(t *testing.T) {
 			schedule := f.head(bought).Schedule
 			equal(t, "no error", err == nil, c.final)
 			equal(t, "not found", result.NotFound, c.final)
-			equal(t, "checked", schedule.Checked != 0, c.final)
-			equal(t, "postponed", schedule.NotBefore > status.At(f.Apple.Now()), !c.final)
+			equal(t, "checked", schedule.Checked, 0)
+			equal(t, "postponed", schedule.NotBefore > status.At(f.Apple.Now()), true)
 			f.wantAccess("ann", "pro")
 		})
 	}

@@ -1,6 +1,7 @@
 package reverify
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"sync"
@@ -15,7 +16,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 )
 
-// outageAfter is how many checks must fail in a row for an environment to be left until the next run.
+// outageAfter is how many checks must fail in a row for an app to be left until the next run.
 const outageAfter = 5
 
 // environmentRun is a run's work on one project in one environment. The sandbox's also has what Xcode made.
@@ -24,10 +25,27 @@ type environmentRun struct {
 	project     *config.Project
 	environment string
 
-	failedInARow atomic.Int32
-	givenUp      atomic.Bool
+	// apps has how each app's checks are going, since one's key or limit says nothing of another's. The run's lock guards it.
+	apps map[app]*health
 	// turns has a lock for each receipt that has been sent to the store. The run's lock guards it.
 	turns map[string]*sync.Mutex
+}
+
+type app struct{ store, id string }
+
+type health struct {
+	failedInARow atomic.Int32
+	givenUp      atomic.Bool
+}
+
+func (l *environmentRun) healthOf(head *schema.Head) *health {
+	key := app{cmp.Or(head.Summary.Store, purchase.AppStore), head.Summary.BundleID}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.apps[key] == nil {
+		l.apps[key] = new(health)
+	}
+	return l.apps[key]
 }
 
 func (l *environmentRun) checkDue(ctx context.Context) {
@@ -52,7 +70,7 @@ func (l *environmentRun) checkDue(ctx context.Context) {
 			return
 		}
 		slots <- struct{}{}
-		if l.givenUp.Load() || process.OutOfTime(ctx) || time.Now().After(l.startUntil) {
+		if process.OutOfTime(ctx) || time.Now().After(l.startUntil) {
 			l.leave(due.At)
 			return
 		}
@@ -92,17 +110,22 @@ func (l *environmentRun) checkOne(ctx context.Context, due storage.Due) {
 	if head == nil {
 		return
 	}
+	health := l.healthOf(head)
+	if health.givenUp.Load() {
+		l.leave(due.At)
+		return
+	}
 	result, err := l.check(ctx, l.project, head)
 	switch {
 	case err == nil:
-		l.succeeded(result)
+		l.succeeded(health, result)
 	case process.OutOfTime(ctx):
 		l.leave(due.At)
 	case purchase.FailureOf(err).Kind == purchase.NotSent:
-		l.givenUp.Store(true)
+		health.givenUp.Store(true)
 		l.leave(due.At)
 	default:
-		l.failed(ctx, head, err)
+		l.failed(ctx, health, head, err)
 	}
 }
 
@@ -129,9 +152,9 @@ func (l *environmentRun) stillDue(ctx context.Context, key storage.Key) (*schema
 	return head, nil
 }
 
-func (l *environmentRun) succeeded(result Result) {
+func (l *environmentRun) succeeded(health *health, result Result) {
 	if result.Way != ledger.NotAsked {
-		l.failedInARow.Store(0)
+		health.failedInARow.Store(0)
 	}
 	l.count(func(s *Summary) {
 		s.Checked++
@@ -144,14 +167,14 @@ func (l *environmentRun) succeeded(result Result) {
 	})
 }
 
-// failed sends a purchase to the back of the queue, and ends the work if the others would fare no better.
-func (l *environmentRun) failed(ctx context.Context, head *schema.Head, cause error) {
+// failed sends a purchase to the back of the queue, and ends its app's work if the others would fare no better.
+func (l *environmentRun) failed(ctx context.Context, health *health, head *schema.Head, cause error) {
 	l.count(func(s *Summary) { s.Failed++ })
 	l.warn(ctx, "a check failed", cause, "original_transaction_id", head.Summary.OriginalID)
 	kind := purchase.FailureOf(cause).Kind
-	outage := kind == purchase.RateLimited || kind != purchase.OnlyThis && l.failedInARow.Add(1) >= outageAfter
-	if outage && !l.givenUp.Swap(true) {
-		l.warn(ctx, "no more checks until the next run", cause)
+	outage := kind == purchase.RateLimited || kind != purchase.OnlyThis && health.failedInARow.Add(1) >= outageAfter
+	if outage && !health.givenUp.Swap(true) {
+		l.warn(ctx, "no more checks until the next run", cause, "bundle_id", head.Summary.BundleID)
 	}
 	if err := l.postpone(ctx, l.project, head, cause); err != nil {
 		l.fault(l.project, fmt.Errorf("postponing %s: %w", head.Summary.OriginalID, err))

@@ -10,6 +10,7 @@ import (
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/metrics"
+	"github.com/counterfoil-iap/counterfoil/internal/process"
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 )
 
@@ -87,11 +88,14 @@ func (r *run) project(ctx context.Context, project *config.Project) {
 	}
 	work, cancel := context.WithDeadline(ctx, r.cutOff)
 	defer cancel()
+	if err := r.sweep(work, project); err != nil && !process.OutOfTime(work) {
+		r.fault(project, fmt.Errorf("finding purchases that were never checked: %w", err))
+	}
 	// A store's environments have separate limits and separate outages, so neither waits for the other.
 	var environments sync.WaitGroup
 	for _, environment := range []string{purchase.Production, purchase.Sandbox} {
 		environments.Go(func() {
-			l := &environmentRun{run: r, project: project, environment: environment, turns: map[string]*sync.Mutex{}}
+			l := &environmentRun{run: r, project: project, environment: environment, apps: map[app]*health{}, turns: map[string]*sync.Mutex{}}
 			l.catchUp(work)
 			l.checkDue(work)
 		})

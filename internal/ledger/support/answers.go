@@ -51,6 +51,8 @@ type Purchase struct {
 	NextCheckAt   isotime.Time `json:"next_check_at"`
 	// FailedChecks counts the checks with Apple that have failed in a row.
 	FailedChecks int `json:"failed_checks"`
+	// UnknownToStoreSince is set once the store has answered for a day that it does not know the purchase.
+	UnknownToStoreSince isotime.Time `json:"unknown_to_store_since,omitempty"`
 	// Periods are the latest, oldest first. PeriodsOmitted counts the transactions before them.
 	Periods        []Period `json:"periods"`
 	PeriodsOmitted int      `json:"periods_omitted"`

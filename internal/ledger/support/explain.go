@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
@@ -155,6 +156,9 @@ func whyWithheld(project *config.Project, e *customer.Entry) string {
 func whyRevoked(e *customer.Entry) string {
 	if e.Transaction.RevocationType == "family_revoke" || e.Transaction.Ownership == status.FamilyShared {
 		return "stopped being shared by the customer's family on " + when(e.RevokedAt)
+	}
+	if e.Transaction.RevocationReason == ledger.UnknownToStore {
+		return "has been withheld since " + when(e.RevokedAt) + ", because the project sets withhold_unknown"
 	}
 	if e.Transaction.RevocationReason == "app_issue" {
 		return "was refunded on " + when(e.RevokedAt) + " for a problem with the app"

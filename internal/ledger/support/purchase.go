@@ -140,6 +140,10 @@ func newPurchase(s *customer.Standing, e *customer.Entry, head *schema.Head) Pur
 		BundleID: head.Summary.BundleID, Owners: []Owner{}, DeviceID: head.Device, HasReceipt: head.Receipt.Name != "",
 		LastCheckedAt: isotime.Time(head.Schedule.Checked), FailedChecks: head.Schedule.Failures,
 	}
+	if head.Schedule.Unknown {
+		p.UnknownToStoreSince = isotime.Time(head.Schedule.Missing)
+		p.Summary += " The store has stopped recognising this purchase, so a renewal or a refund may be missing."
+	}
 	if e.State == "" {
 		p.Status, p.State = status.None, status.StateExpired
 	}

@@ -33,6 +33,30 @@ type ReplayCursor struct {
 	Start status.Instant `json:"s,omitempty"`
 	End   status.Instant `json:"e,omitempty"`
 	Token string         `json:"t,omitempty"`
+	// Request is set in the cursor of a replay that an operator asked for.
+	Request ReplayRequest `json:"q,omitzero"`
+}
+
+// ReplayRequest is a stretch of history to read once, and how that has gone.
+type ReplayRequest struct {
+	From     status.Instant `json:"f"`
+	Until    status.Instant `json:"u"`
+	Replayed int            `json:"n,omitempty"`
+	Refused  int            `json:"r,omitempty"`
+	// Problem is why the last attempt failed, or why the history cannot be read at all.
+	Problem string `json:"p,omitempty"`
+}
+
+// SweepKey is the key of a project's [Sweep].
+func SweepKey(project string) storage.Key { return JobKey(project, "sweep") }
+
+// Sweep is a walk through a project's due index, made once after each change of its credentials.
+type Sweep struct {
+	// Reach is what the stores could be asked when the walk began.
+	Reach string `json:"r"`
+	// Shard is the one being read, or [Shards] at the end, and After the last entry that was dealt with.
+	Shard int          `json:"s"`
+	After *storage.Due `json:"a,omitempty"`
 }
 
 // InProduction tells from the key of a purchase's item whether it is a production purchase.

@@ -92,6 +92,12 @@ func (h *Head) ID(project string) PurchaseID {
 	return PurchaseID{Project: project, Realm: h.Realm, OriginalID: h.Summary.OriginalID}
 }
 
+// InDoubt reports that some of the facts may come from an unsigned notification alone.
+func (h *Head) InDoubt() bool {
+	return h.Schedule.Unsigned != 0 ||
+		slices.ContainsFunc(h.Summary.Transactions, func(t status.Transaction) bool { return t.Source == status.NotificationV1 })
+}
+
 // Owner is a user who holds a purchase.
 type Owner struct {
 	User  string         `json:"u"`
@@ -174,6 +180,13 @@ type Schedule struct {
 	// Failures counts checks that failed in a row, and NotBefore holds the next one back.
 	Failures  int            `json:"f,omitempty"`
 	NotBefore status.Instant `json:"n,omitempty"`
+	// Confirmed says that the store listed the purchase at the last check.
+	Confirmed bool `json:"k,omitempty"`
+	// Unsigned is when an unsigned notification last changed the facts, until the store's answer has been compared with them.
+	Unsigned status.Instant `json:"u,omitempty"`
+	// Missing is when the store began to answer that it does not know the purchase. Unknown says that it has done so for a day.
+	Missing status.Instant `json:"m,omitempty"`
+	Unknown bool           `json:"x,omitempty"`
 }
 
 // Receipt points to the newest raw receipt that lists the purchase.

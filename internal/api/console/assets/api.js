@@ -103,3 +103,5 @@ export const reverify = (purchase) => aboutPurchase(purchase, '/reverify');
 
 export const failedDeliveries = (cursor) => call('GET', 'deliveries/failed', { query: { cursor } });
 export const replayNotification = (id) => call('POST', `notifications/${encodeURIComponent(id)}/replay`);
+export const replayHistory = (body) => call('POST', 'notification-history', { body });
+export const historyReplay = () => call('GET', 'notification-history');

@@ -4,6 +4,7 @@ import { replay } from './actions.js';
 import * as api from './api.js';
 import { el } from './dom.js';
 import { count, moment, words } from './format.js';
+import { historyCard } from './history.js';
 import { customerLink } from './links.js';
 import { pagedTable } from './paged.js';
 import { badge, button, heading, id, name, small } from './parts.js';
@@ -46,6 +47,7 @@ export function failedView() {
         fetchPage: api.failedDeliveries,
         columns: [['Customer', (d) => customerLink(d.user_id)], ...COLUMNS],
       })),
+      historyCard(),
     ],
   };
 }

@@ -66,5 +66,6 @@ function owners(p, viewer) {
 
 function checks(p) {
   const last = moment(p.last_checked_at) ?? 'Not yet';
+  if (p.unknown_to_store_since) return [last, ' (unknown to the store since ', moment(p.unknown_to_store_since), ')'];
   return p.failed_checks ? [last, ` (${count(p.failed_checks, 'failure')} in a row)`] : last;
 }
