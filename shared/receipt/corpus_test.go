@@ -119,6 +119,17 @@ func TestAppleSignedReceipts(t *testing.T) {
 	}
 }
 
+func TestUnpaddedLeavesRealReceiptsAsTheyAre(t *testing.T) {
+	for _, entry := range append(prooftest.Entries(t, 76, "app-receipt"), prooftest.Entries(t, 7, "app-receipt-xcode")...) {
+		der := corpusReceipt(t, entry.File)
+		for _, given := range [][]byte{der, append(bytes.Clone(der), make([]byte, 1000)...)} {
+			if bare := receipt.Unpadded(given); !bytes.Equal(bare, der) {
+				t.Errorf("%s: %d bytes became %d", entry.File, len(der), len(bare))
+			}
+		}
+	}
+}
+
 func TestXcodeReceipts(t *testing.T) {
 	strict, allowing := receipt.NewVerifier(trust.Policy{}), receipt.NewVerifier(trust.Policy{AllowXcode: true})
 	for _, entry := range prooftest.Entries(t, 7, "app-receipt-xcode") {
