@@ -200,6 +200,24 @@ Resources:
             ApiId: !Ref Api
             Method: POST
             Path: /v1/receipts/{publicKey}
+        ReceiptsPreflight:
+          Type: HttpApi
+          Properties:
+            ApiId: !Ref Api
+            Method: OPTIONS
+            Path: /v1/receipts/{publicKey}
+        Cordova:
+          Type: HttpApi
+          Properties:
+            ApiId: !Ref Api
+            Method: POST
+            Path: /v1/cordova/{publicKey}
+        CordovaPreflight:
+          Type: HttpApi
+          Properties:
+            ApiId: !Ref Api
+            Method: OPTIONS
+            Path: /v1/cordova/{publicKey}
         VerifyReceipt:
           Type: HttpApi
           Properties:
@@ -267,6 +285,12 @@ Resources:
             ApiId: !Ref Api
             Method: GET
             Path: /v1/subscriptions/{publicKey}/{userId+}
+        SubscriptionsPreflight:
+          Type: HttpApi
+          Properties:
+            ApiId: !Ref Api
+            Method: OPTIONS
+            Path: /v1/subscriptions/{publicKey}/{userId+}
 
   # SAM turns only {proxy+} into a wildcard, so the permission that it writes for {userId+} matches no request.
   SubscriptionsPermission:
@@ -276,6 +300,14 @@ Resources:
       FunctionName: !Ref EntitlementsFunction
       Principal: apigateway.amazonaws.com
       SourceArn: !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*/GET/v1/subscriptions/*
+
+  SubscriptionsPreflightPermission:
+    Type: AWS::Lambda::Permission
+    Properties:
+      Action: lambda:InvokeFunction
+      FunctionName: !Ref EntitlementsFunction
+      Principal: apigateway.amazonaws.com
+      SourceArn: !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*/OPTIONS/v1/subscriptions/*
 
   ReverifyFunction:
     Type: AWS::Serverless::Function

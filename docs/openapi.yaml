@@ -50,6 +50,67 @@ paths:
         '413': {$ref: '#/components/responses/TooLarge'}
         '500': {$ref: '#/components/responses/Internal'}
         '503': {$ref: '#/components/responses/Unavailable'}
+    options:
+      operationId: preflightReceipt
+      tags: [Public]
+      summary: Answer a CORS preflight
+      security: []
+      parameters:
+        - {$ref: '#/components/parameters/publicKey'}
+      responses:
+        '204': {description: The CORS headers follow the project's allowed_origins.}
+  /v1/cordova/{publicKey}:
+    post:
+      operationId: postCordova
+      tags: [Public]
+      summary: Validate a purchase for cordova-plugin-purchase
+      security:
+        - {}
+        - userToken: []
+      parameters:
+        - {$ref: '#/components/parameters/publicKey'}
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: object, description: The plugin's Validator.Request.Body.}
+      responses:
+        '200':
+          description: The plugin's Validator.Response.Payload, for a refused purchase too.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [ok]
+                properties:
+                  ok: {type: boolean}
+                  data:
+                    type: object
+                    required: [id, latest_receipt, transaction, collection]
+                    properties:
+                      id: {type: string}
+                      latest_receipt: {type: boolean}
+                      transaction: {type: object}
+                      collection: {type: array, items: {type: object}, description: One VerifiedPurchase for each product.}
+                      ineligible_for_intro_price: {type: array, items: {type: string}}
+                      warning: {type: string}
+                      customer: {$ref: '#/components/schemas/Subscriptions'}
+                  code: {type: integer, const: 6777017}
+                  message: {type: string}
+                  reason: {type: string, description: The error code that /v1/receipts would give.}
+        '401': {$ref: '#/components/responses/Unauthorized'}
+        '413': {$ref: '#/components/responses/TooLarge'}
+        '500': {$ref: '#/components/responses/Internal'}
+        '503': {$ref: '#/components/responses/Unavailable'}
+    options:
+      operationId: preflightCordova
+      tags: [Public]
+      summary: Answer a CORS preflight
+      security: []
+      parameters:
+        - {$ref: '#/components/parameters/publicKey'}
+      responses:
+        '204': {description: The CORS headers follow the project's allowed_origins.}
   /v1/subscriptions/{publicKey}/{userId}:
     get:
       operationId: getSubscriptions
@@ -72,6 +133,16 @@ paths:
         '401': {$ref: '#/components/responses/Unauthorized'}
         '500': {$ref: '#/components/responses/Internal'}
         '503': {$ref: '#/components/responses/Unavailable'}
+    options:
+      operationId: preflightSubscriptions
+      tags: [Public]
+      summary: Answer a CORS preflight
+      security: []
+      parameters:
+        - {$ref: '#/components/parameters/publicKey'}
+        - {$ref: '#/components/parameters/userId'}
+      responses:
+        '204': {description: The CORS headers follow the project's allowed_origins.}
   /v1/notifications/{publicKey}:
     post:
       operationId: postNotification
@@ -1391,11 +1462,14 @@ components:
               message: {type: string}
     ReceiptRequest:
       type: object
-      description: Give one proof. An unknown field is ignored, with a warning.
+      description: Give one proof. Its field may also hold the purchase object of Unity, React Native, Expo or Flutter. An unknown field is ignored, with a warning.
       properties:
-        signed_transaction_info: {type: string, description: 'A StoreKit 2 transaction JWS, of up to 256 KB.'}
-        receipt_data: {type: string, description: A base64 app receipt.}
-        receipt-data: {type: string, description: The same as receipt_data.}
+        signed_transaction_info: {type: [string, object], description: 'A StoreKit 2 transaction JWS, of up to 256 KB.'}
+        receipt_data: {type: [string, object], description: A base64 app receipt.}
+        receipt-data: {type: [string, object], description: The same as receipt_data.}
+        purchase_token: {type: [string, object], description: A Google Play purchase token.}
+        product_id: {type: string, description: The product of a Google Play purchase.}
+        package_name: {type: string, description: 'The Android app, where the project has several.'}
         user_id:
           $ref: '#/components/schemas/UserId'
           description: Without it the purchase is recorded and gets no owner.

@@ -5,6 +5,7 @@ import (
 	_ "time/tzdata" // verifyReceipt writes each date in Pacific time too, and Lambda's image may have no zone database
 
 	"github.com/counterfoil-iap/counterfoil/internal/api"
+	"github.com/counterfoil-iap/counterfoil/internal/api/cordova"
 	"github.com/counterfoil-iap/counterfoil/internal/api/itunes"
 	"github.com/counterfoil-iap/counterfoil/internal/api/receipts"
 	"github.com/counterfoil-iap/counterfoil/internal/lambda/gateway"
@@ -15,5 +16,6 @@ import (
 func main() {
 	env := startup.MustLoad()
 	p := wire.New(env)
-	gateway.Start(api.NewRouter(env, receipts.Routes(env, p.Ledger, p.AppStore), itunes.Routes(p.Ledger, p.AppStore, p.Checker)))
+	intake := receipts.NewIntake(env, p.Ledger, p.AppStore)
+	gateway.Start(api.NewRouter(env, receipts.Routes(intake), cordova.Routes(intake), itunes.Routes(p.Ledger, p.AppStore, p.Checker)))
 }

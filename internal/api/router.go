@@ -28,6 +28,8 @@ type Route struct {
 	Timeout time.Duration
 	// Handle answers, or returns an error. Any but an [*Error] or a [*purchase.Refusal] is logged and answered with 503.
 	Handle func(*Call) error
+
+	crossOrigin bool
 }
 
 // Router serves routes. It stands in for http.ServeMux, which would redirect a user id such as "a//b" to another.
@@ -89,7 +91,8 @@ func run(route Route, c *Call) (err error) {
 	return route.Handle(c)
 }
 
-func (c *Call) fail(err error) {
+// Report logs and counts an error, and returns its answer without sending it. It is for a protocol that has its own form of error.
+func (c *Call) Report(err error) *Error {
 	answer := answerTo(err)
 	c.Note("code", string(answer.Code))
 	c.Note("error", err.Error())
@@ -101,7 +104,11 @@ func (c *Call) fail(err error) {
 	case CodeInvalidSecretKey, CodeInvalidUserToken:
 		c.Header().Set("WWW-Authenticate", "Bearer")
 	}
-	if c.status == 0 {
+	return answer
+}
+
+func (c *Call) fail(err error) {
+	if answer := c.Report(err); c.status == 0 {
 		_ = JSON(c, answer.Code.status(), answer) // an Error always encodes
 	}
 }
@@ -116,6 +123,9 @@ func (r *Router) match(c *Call) (Route, error) {
 		params, ok := matchPath(r.paths[i], segments)
 		if !ok {
 			continue
+		}
+		if route.crossOrigin {
+			c.allowOrigin(params["publicKey"])
 		}
 		method := c.Request.Method
 		if route.Method == method || route.Method == "ANY" || route.Method == http.MethodGet && method == http.MethodHead {

@@ -72,8 +72,22 @@ func malformed(kind input.Kind, cause, suggestion string) error {
 // ReadProof reads the value of a field that should hold a proof of a kind, and may hold another.
 func ReadProof(value string, expected input.Kind) (input.Raw, error) {
 	raw, err := input.Value(value)
-	if bad, ok := errors.AsType[*input.Error](err); ok && bad.Cause != input.TooLarge {
-		return raw, malformed(expected, bad.Message, bad.Suggestion)
+	return raw, refuseField(err, expected)
+}
+
+// ReadPurchase is [ReadProof] for what an app posts, which may also be a Google Play purchase.
+func ReadPurchase(value string, expected input.Kind) (input.Raw, error) {
+	raw, err := input.Purchase(value, expected)
+	return raw, refuseField(err, expected)
+}
+
+func refuseField(err error, expected input.Kind) error {
+	bad, ok := errors.AsType[*input.Error](err)
+	switch {
+	case !ok || bad.Cause == input.TooLarge:
+		return err
+	case expected == input.Play || bad.Looks == input.Play:
+		return &purchase.Refusal{Kind: purchase.InvalidField, Reason: bad.Message, Suggestion: bad.Suggestion, Path: []string{"purchase_token"}}
 	}
-	return raw, err
+	return malformed(expected, bad.Message, bad.Suggestion)
 }

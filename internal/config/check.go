@@ -24,6 +24,7 @@ func (c *checker) project(at string, p *Project) {
 		c.product(at+".products."+id, &product)
 		p.Products[id] = product
 	}
+	c.origins(at+".allowed_origins", p.AllowedOrigins)
 	if p.UserTokens != nil {
 		c.userTokens(at+".user_tokens", p.UserTokens)
 	}

@@ -39,6 +39,8 @@ type Project struct {
 	TestRoots  []string    `yaml:"test_roots"`
 	OCSP       bool        `yaml:"ocsp"`
 	UserTokens *UserTokens `yaml:"user_tokens"`
+	// AllowedOrigins are the pages that may read the public routes' answers. Nil means any.
+	AllowedOrigins []string `yaml:"allowed_origins"`
 
 	AppStoreAPI *AppStoreAPI `yaml:"app_store_api"`
 	AppleURLs   AppleURLs    `yaml:"apple_urls"`

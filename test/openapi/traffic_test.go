@@ -37,6 +37,7 @@ func TestRealTrafficMatchesTheDocument(t *testing.T) {
 	subscribers(t, f)
 	legacyAndPartner(t, f)
 	refusals(t, f)
+	webViews(f)
 
 	for _, operation := range operations(f.doc) {
 		if !slices.Contains(f.succeeded, operation) {
@@ -47,6 +48,17 @@ func TestRealTrafficMatchesTheDocument(t *testing.T) {
 		if !f.statuses[status] {
 			t.Errorf("no answer had the status %d", status)
 		}
+	}
+}
+
+func webViews(f *referee) {
+	r := f.rig(rig.Options{})
+	for _, path := range []string{"/v1/receipts/" + rig.PublicKey, "/v1/cordova/" + rig.PublicKey, "/v1/subscriptions/" + rig.PublicKey + "/ann"} {
+		expect(r, 204, r.Do("OPTIONS", path, nil, "Origin", "capacitor://localhost"))
+	}
+	for _, jws := range []string{r.JWS("ann", r.Buy("ann", rig.Monthly).ID), "damaged"} {
+		body := `{"transaction":{"type":"apple-sk2","jwsRepresentation":"` + jws + `"},"additionalData":{"applicationUsername":"ann"}}`
+		expect(r, 200, r.Do("POST", "/v1/cordova/"+rig.PublicKey, []byte(body)))
 	}
 }
 
@@ -189,7 +201,9 @@ func refusals(t *testing.T, f *referee) {
 	for _, operation := range operations(f.doc) {
 		method, path, _ := strings.Cut(operation, " ")
 		fill := func(path string) string { return regexp.MustCompile(`\{\w+\}`).ReplaceAllString(path, "1") }
-		if reply := r.Do(method, fill(path), nil); strings.HasPrefix(path, "/v1/") {
+		if reply := r.Do(method, fill(path), nil); method == http.MethodOptions {
+			expect(r, 204, reply) // a browser shows a page the 401 only after a preflight that succeeds
+		} else if strings.HasPrefix(path, "/v1/") {
 			expect(r, 401, reply)
 		}
 		r.Do(method, fill(strings.Replace(path, "{publicKey}", rig.PublicKey, 1)), nil, "Authorization", "Bearer "+rig.SecretKey)

@@ -39,7 +39,7 @@ func render(standing *customer.Standing, kind input.Kind, proof purchase.Proof, 
 		Valid: true, Trust: proof.Realm.Trust.Label(), Verified: customer.FalseIf(standing.Project.SkipVerification),
 		described: described{Entitlements: []string{}, Status: status.None, Environment: proof.Realm.Environment},
 	}
-	if kind != input.JWS {
+	if kind == input.Receipt || kind == input.LegacyReceipt {
 		a.Purchases = make([]described, 0, len(outcomes))
 	}
 	entries := map[string]customer.Entry{}

@@ -1,7 +1,6 @@
 package receipts
 
 import (
-	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -18,9 +17,12 @@ import (
 )
 
 type body struct {
-	Transaction      proofField      `json:"signed_transaction_info"`
-	Receipt          proofField      `json:"receipt_data"`
-	AppleReceipt     proofField      `json:"receipt-data"`
+	Transaction      *proofField     `json:"signed_transaction_info"`
+	Receipt          *proofField     `json:"receipt_data"`
+	AppleReceipt     *proofField     `json:"receipt-data"`
+	PurchaseToken    *proofField     `json:"purchase_token"`
+	ProductID        json.RawMessage `json:"product_id"`
+	PackageName      json.RawMessage `json:"package_name"`
 	UserID           *string         `json:"user_id"`
 	DeviceID         json.RawMessage `json:"device_id"`
 	DeviceIdentifier string          `json:"device_identifier"`
@@ -31,7 +33,7 @@ type body struct {
 	MisspeltUserID json.RawMessage `json:"userId"`
 }
 
-// proofField is text. It also takes an object, so that a decoded transaction is refused for what it is.
+// proofField is text. It also takes an object, such as the purchase that a library gave the app.
 type proofField string
 
 func (f *proofField) UnmarshalJSON(data []byte) error {
@@ -43,12 +45,7 @@ func (f *proofField) UnmarshalJSON(data []byte) error {
 }
 
 type request struct {
-	proof string
-	// kind is what the field that held the proof is meant for.
-	kind         input.Kind
-	user, device string
-	anonymous    bool
-	checks       appstore.Checks
+	Post
 	// expectedID is the transaction that was just paid for, if the app names it.
 	expectedID string
 	warnings   []string
@@ -60,34 +57,56 @@ func parse(raw []byte) (request, error) {
 	if bad, ok := errors.AsType[*input.Error](err); err != nil && (!ok || bad.Cause != input.Empty) {
 		return request{}, err
 	}
-	req := request{
-		proof: string(b.Transaction), kind: input.JWS, device: text(b.DeviceID),
-		anonymous: b.Anonymous, expectedID: strings.TrimSpace(text(b.ExpectedID)),
-		checks: appstore.Checks{DeviceIdentifier: strings.TrimSpace(b.DeviceIdentifier), AppVersion: b.AppVersion},
-	}
-	receipt := string(cmp.Or(b.Receipt, b.AppleReceipt))
+	req := request{expectedID: strings.TrimSpace(text(b.ExpectedID)), Post: Post{
+		ProductID: text(b.ProductID), PackageName: text(b.PackageName), Device: text(b.DeviceID), Anonymous: b.Anonymous,
+		Checks: appstore.Checks{DeviceIdentifier: strings.TrimSpace(b.DeviceIdentifier), AppVersion: b.AppVersion},
+	}}
+	req.Proof, req.Kind, err = b.proof()
 	switch {
-	case req.proof == "" && receipt == "":
-		invalid := api.Invalid("Required", "signed_transaction_info")
-		invalid.Suggestion = "Send a transaction's jwsRepresentation as signed_transaction_info, or a base64 receipt as receipt_data."
-		return req, invalid
-	case req.proof != "" && receipt != "", b.Receipt != "" && b.AppleReceipt != "" && b.Receipt != b.AppleReceipt:
-		return req, api.Invalid("Send one proof: signed_transaction_info or receipt_data", "receipt_data")
+	case err != nil:
+		return req, err
 	case b.UserID == nil && b.MisspeltUserID != nil:
 		return req, api.Invalid("The field is spelt user_id", "userId")
-	case req.checks.DeviceIdentifier != "" && !isDeviceIdentifier(req.checks.DeviceIdentifier):
+	case req.Checks.DeviceIdentifier != "" && !isDeviceIdentifier(req.Checks.DeviceIdentifier):
 		return req, api.Invalid("Expected a UUID or a MAC address. Any other text goes in device_id", "device_identifier")
-	case receipt != "":
-		req.proof, req.kind = receipt, input.Receipt
 	}
 	if b.UserID != nil {
 		if err := schema.CheckUserID(*b.UserID); err != nil {
 			return req, api.Invalid(err.Error(), "user_id")
 		}
-		req.user = *b.UserID
+		req.User = *b.UserID
 	}
-	req.warnings = warningsAbout(clean, req.user)
+	req.warnings = warningsAbout(clean, req.User)
 	return req, nil
+}
+
+// proof returns the one proof in the body, and the kind that its field is meant for.
+func (b *body) proof() (proof string, kind input.Kind, err error) {
+	missing := api.Invalid("Required", "signed_transaction_info")
+	missing.Suggestion = "Send a transaction's jwsRepresentation as signed_transaction_info, a base64 receipt as receipt_data, or a Google Play token as purchase_token."
+	for _, field := range []struct {
+		name  string
+		value *proofField
+		kind  input.Kind
+	}{
+		{"signed_transaction_info", b.Transaction, input.JWS}, {"receipt_data", b.Receipt, input.Receipt},
+		{"receipt-data", b.AppleReceipt, input.Receipt}, {"purchase_token", b.PurchaseToken, input.Play},
+	} {
+		switch {
+		case field.value == nil:
+		case *field.value == "":
+			missing = api.Invalid("The field is empty", field.name)
+			missing.Suggestion = input.SendInsteadOfEmpty
+		case proof == "":
+			proof, kind = string(*field.value), field.kind
+		case proof != string(*field.value) || kind != field.kind:
+			return "", "", api.Invalid("Send one proof: signed_transaction_info, receipt_data or purchase_token", field.name)
+		}
+	}
+	if proof == "" {
+		return "", "", missing
+	}
+	return proof, kind, nil
 }
 
 // ignored is a JSON value that is not kept.

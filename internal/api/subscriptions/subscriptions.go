@@ -17,10 +17,10 @@ const maxRecords = 6000
 // Routes returns GET /v1/subscriptions.
 func Routes(env *process.Env) []api.Route {
 	guard := usertoken.New(env)
-	return []api.Route{{
+	return api.CrossOrigin(api.Route{
 		Method: http.MethodGet, Path: "/v1/subscriptions/{publicKey}/{userId+}", Timeout: 4 * time.Second,
 		Handle: func(c *api.Call) error { return get(c, env, guard) },
-	}}
+	})
 }
 
 func get(c *api.Call, env *process.Env, guard *usertoken.Verifier) error {

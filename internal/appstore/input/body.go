@@ -13,7 +13,7 @@ var proofFields = []string{
 
 // readBody reads a notification's body, or a request's that wraps a proof.
 func readBody(text []byte, layer int) (Raw, error) {
-	var fields map[string]json.RawMessage
+	var fields object
 	body, err := DecodeJSON(text, &fields)
 	if err != nil {
 		return Raw{}, err
@@ -30,6 +30,8 @@ func readBody(text []byte, layer int) (Raw, error) {
 	switch {
 	case has("notification_type"):
 		return Raw{Kind: NotificationV1, Bytes: body}, nil
+	case isLibraryObject(fields):
+		return readLibraryObject(fields, layer)
 	case has("notificationType"):
 		return Raw{}, fail(Unsigned, NotificationV2, "The input is a notification's decoded payload, which has no signature.", `Send the body that Apple sent, {"signedPayload": "..."}.`)
 	case has("transactionId"), has("originalTransactionId"), has("appTransactionId"), has("receiptType"):
@@ -37,7 +39,8 @@ func readBody(text []byte, layer int) (Raw, error) {
 	case has("status") && (has("receipt") || has("latest_receipt")):
 		return Raw{}, fail(Unsigned, Receipt, "The input is an answer from verifyReceipt, which has no signature.", "Send the receipt itself, such as the answer's latest_receipt.")
 	}
-	return Raw{}, unrecognised("The input is JSON with none of signedPayload, signed_transaction_info, receipt_data, receipt-data and notification_type.")
+	return Raw{}, fail(Unrecognised, "", "The input is JSON with none of signedPayload, signed_transaction_info, receipt_data, receipt-data and notification_type.",
+		"Send a transaction's JWS as signed_transaction_info, a base64 receipt as receipt_data, or a Google Play token as purchase_token.")
 }
 
 func readField(name string, value json.RawMessage, layer int) (Raw, error) {

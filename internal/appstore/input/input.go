@@ -31,12 +31,15 @@ const (
 	LegacyReceipt  Kind = "legacy_receipt"  // the iOS 6 style property list, not in base64
 	NotificationV2 Kind = "notification"    // the JWS from the body's signedPayload
 	NotificationV1 Kind = "notification_v1" // the JSON body, in UTF-8
+	Play           Kind = "purchase_token"  // nothing: see [Raw.Play]
 )
 
 // Raw is a proof in its clean form. Bytes may share memory with the input.
 type Raw struct {
 	Kind  Kind
 	Bytes []byte
+	// Play is set for that kind, which only [Purchase] returns.
+	Play PlayPurchase
 }
 
 // Text returns the proof as Apple writes it: standard base64 for a receipt, and Bytes for the rest.
@@ -47,8 +50,16 @@ func (p Raw) Text() string {
 	return string(p.Bytes)
 }
 
-// Read finds the proof in a file, a paste or a request body. The error is an [*Error].
+// Read finds Apple's proof in a file, a paste or a request body. The error is an [*Error].
 func Read(text []byte) (Raw, error) {
+	proof, err := readAny(text)
+	if proof.Kind == Play {
+		return Raw{}, fail(Unrecognised, Play, "The input is a Google Play purchase, and only Apple's proofs are read here.", "Post it to /v1/receipts.")
+	}
+	return proof, err
+}
+
+func readAny(text []byte) (Raw, error) {
 	if len(text) > MaxBody {
 		return Raw{}, tooLarge()
 	}

@@ -138,8 +138,8 @@ func TestHarmlessDamageToTheCorpus(t *testing.T) {
 func TestNotificationBodies(t *testing.T) {
 	v1 := `{"notification_type": "CANCEL", "latest_receipt": "x"}`
 	for body, want := range map[string]Raw{
-		`{"signedPayload": "` + sampleJWS + `"}`: {NotificationV2, []byte(sampleJWS)},
-		"\ufeff" + v1 + "\r\n":                   {NotificationV1, []byte(v1)},
+		`{"signedPayload": "` + sampleJWS + `"}`: {Kind: NotificationV2, Bytes: []byte(sampleJWS)},
+		"\ufeff" + v1 + "\r\n":                   {Kind: NotificationV1, Bytes: []byte(v1)},
 	} {
 		if got, err := Read([]byte(body)); err != nil || got.Kind != want.Kind || got.Text() != want.Text() {
 			t.Errorf("%s: got %s, %v", want.Kind, got.Kind, err)
@@ -204,7 +204,7 @@ func FuzzRead(f *testing.F) {
 	for _, c := range refusals {
 		f.Add([]byte(c.text))
 	}
-	for _, p := range []Raw{{Receipt, envelope(40)}, {JWS, []byte(sampleJWS)}} {
+	for _, p := range []Raw{{Kind: Receipt, Bytes: envelope(40)}, {Kind: JWS, Bytes: []byte(sampleJWS)}} {
 		for _, text := range harmless(p) {
 			f.Add([]byte(text))
 		}

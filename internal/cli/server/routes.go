@@ -10,6 +10,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/api"
 	"github.com/counterfoil-iap/counterfoil/internal/api/admin"
 	"github.com/counterfoil-iap/counterfoil/internal/api/console"
+	"github.com/counterfoil-iap/counterfoil/internal/api/cordova"
 	"github.com/counterfoil-iap/counterfoil/internal/api/itunes"
 	"github.com/counterfoil-iap/counterfoil/internal/api/notifications"
 	"github.com/counterfoil-iap/counterfoil/internal/api/receipts"
@@ -28,9 +29,11 @@ func Handler(p *wire.Parts) http.Handler {
 
 // Routes lists what the functions serve between them.
 func Routes(p *wire.Parts) []api.Route {
+	intake := receipts.NewIntake(p.Env, p.Ledger, p.AppStore)
 	return slices.Concat(
 		subscriptions.Routes(p.Env),
-		receipts.Routes(p.Env, p.Ledger, p.AppStore),
+		receipts.Routes(intake),
+		cordova.Routes(intake),
 		itunes.Routes(p.Ledger, p.AppStore, p.Checker),
 		notifications.Routes(p.AppStore),
 		admin.Routes(admin.PartsOf(p)),

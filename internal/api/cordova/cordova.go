@@ -1,0 +1,106 @@
+// Package cordova is a validator for cordova-plugin-purchase, which Cordova and Capacitor apps use.
+package cordova
+
+import (
+	"errors"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/counterfoil-iap/counterfoil/internal/api"
+	"github.com/counterfoil-iap/counterfoil/internal/api/receipts"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+)
+
+// timeout is inside the 20 seconds for which the plugin waits.
+const timeout = 18 * time.Second
+
+// verificationFailed is the plugin's ErrorCode.VERIFICATION_FAILED.
+const verificationFailed = 6777017
+
+type success struct {
+	OK   bool    `json:"ok"`
+	Data receipt `json:"data"`
+}
+
+type receipt struct {
+	// ID keys the plugin's copy of this answer. A second id would leave an outdated collection beside the current one.
+	ID            string `json:"id"`
+	LatestReceipt bool   `json:"latest_receipt"`
+	Transaction   struct {
+		Type string `json:"type"`
+	} `json:"transaction"`
+	Collection         []row    `json:"collection"`
+	IneligibleForIntro []string `json:"ineligible_for_intro_price"`
+	Warning            string   `json:"warning,omitempty"`
+	// Customer is not part of the plugin's protocol. The app finds it in receipt.raw.
+	Customer *customer.Answer `json:"customer,omitempty"`
+}
+
+type refusal struct {
+	OK      bool   `json:"ok"`
+	Code    int    `json:"code"`
+	Message string `json:"message"`
+	// Reason is the code that POST /v1/receipts would give.
+	Reason api.Code `json:"reason"`
+}
+
+// Routes returns POST /v1/cordova.
+func Routes(in *receipts.Intake) []api.Route {
+	return api.CrossOrigin(api.Route{Method: http.MethodPost, Path: "/v1/cordova/{publicKey}", Timeout: timeout, Handle: func(c *api.Call) error {
+		data, err := validate(c, in)
+		switch {
+		case err == nil:
+			return api.JSON(c, http.StatusOK, success{OK: true, Data: data})
+		case isVerdict(err):
+			refused := c.Report(err)
+			return api.JSON(c, http.StatusOK, refusal{Code: verificationFailed, Message: sentence(refused), Reason: refused.Code})
+		}
+		return err
+	}})
+}
+
+// isVerdict reports an error that is about the purchase. The plugin reads only an answer with the status 200, and keeps it for
+// two minutes. An outage or an expired user token keeps its own status, so that the next try reaches the server.
+func isVerdict(err error) bool {
+	if known, ok := errors.AsType[*api.Error](err); ok {
+		return slices.Contains([]api.Code{api.CodeValidation, api.CodeNotInReceipt, api.CodeNotConfigured}, known.Code)
+	}
+	_, refused := errors.AsType[*purchase.Refusal](err)
+	return refused
+}
+
+func sentence(e *api.Error) string { return strings.TrimSuffix(e.Error(), ".") + ". " + e.Suggestion }
+
+func validate(c *api.Call, in *receipts.Intake) (receipt, error) {
+	project, err := c.Project()
+	if err != nil {
+		return receipt{}, err
+	}
+	body, err := c.Body()
+	if err != nil {
+		return receipt{}, err
+	}
+	req, err := parse(body)
+	if err != nil {
+		return receipt{}, err
+	}
+	recorded, err := in.Take(c, project, req.Post)
+	if err != nil {
+		return receipt{}, err
+	}
+	data := receipt{ID: req.appID, LatestReceipt: true, Customer: recorded.Customer(), Warning: req.warning}
+	data.Transaction.Type = req.platform
+	data.Collection, data.IneligibleForIntro = collect(recorded)
+	if err := recorded.Refusal(req.expectedID); err != nil {
+		// The plugin learns what a customer owns from a success alone, and sends the same last transaction every time.
+		// A refusal would therefore lock them out of all their other purchases.
+		if !slices.ContainsFunc(data.Collection, func(r row) bool { return !r.IsExpired && !r.consumable }) {
+			return receipt{}, err
+		}
+		data.Warning = strings.TrimSpace(data.Warning + " " + c.Report(err).Message)
+	}
+	return data, nil
+}
