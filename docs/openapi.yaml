@@ -70,7 +70,7 @@ paths:
       parameters:
         - {$ref: '#/components/parameters/publicKey'}
       requestBody:
-        required: true
+        description: A body that is missing or cannot be read is refused like a bad proof, with the status 200.
         content:
           application/json:
             schema: {type: object, description: The plugin's Validator.Request.Body.}

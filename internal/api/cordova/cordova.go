@@ -2,6 +2,7 @@
 package cordova
 
 import (
+	"cmp"
 	"errors"
 	"net/http"
 	"slices"
@@ -72,7 +73,13 @@ func isVerdict(err error) bool {
 	return refused
 }
 
-func sentence(e *api.Error) string { return strings.TrimSuffix(e.Error(), ".") + ". " + e.Suggestion }
+// sentence puts all of an error into the one message that the plugin has.
+func sentence(e *api.Error) string {
+	if len(e.Details) == 0 {
+		return strings.TrimSuffix(e.Message, ".") + ". " + e.Suggestion
+	}
+	return cmp.Or(strings.Join(e.Details[0].Path, "."), "body") + ": " + e.Details[0].Message
+}
 
 func validate(c *api.Call, in *receipts.Intake) (receipt, error) {
 	project, err := c.Project()
