@@ -1713,6 +1713,8 @@ components:
         - consent_changed
         - sandbox_reset
         - apple_requested
+        - grant_expired
+        - entitlements_changed
     Event:
       type: object
       required: [id, type, recorded_at, occurred_at, user_id, source]

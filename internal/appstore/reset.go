@@ -35,7 +35,7 @@ func (l *catchUp) resetSince(ctx context.Context, n *storekit.Notification) (boo
 	if err != nil {
 		return false, err
 	}
-	events, err := schema.DecodeAll[purchase.Event](items)
+	events := schema.Readable[purchase.Event](items)
 	signed := isotime.Of(n.EffectiveSignedDate().Time())
-	return slices.ContainsFunc(events, func(ev purchase.Event) bool { return ev.Type == purchase.SandboxReset && ev.RecordedAt > signed }), err
+	return slices.ContainsFunc(events, func(ev purchase.Event) bool { return ev.Type == purchase.SandboxReset && ev.RecordedAt > signed }), nil
 }

@@ -32,3 +32,6 @@ func (p *Project) Realms() []purchase.Realm {
 func (p *Project) Admits(realm purchase.Realm) bool {
 	return realm.Trust == purchase.TrustApple || slices.Contains(p.Realms(), realm)
 }
+
+// SendsEvents reports whether the project has a webhook or an event bus.
+func (p *Project) SendsEvents() bool { return len(p.Webhooks) > 0 || p.EventBus != "" }

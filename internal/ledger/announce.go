@@ -142,9 +142,10 @@ func (u *unit) emit(user string, ev purchase.Event, quiet bool) {
 	ev.OccurredAt = cmp.Or(ev.OccurredAt, ev.RecordedAt)
 	ev.KeyName = purchase.KeyName(u.ctx)
 	item := storage.Item{Key: u.customer(user).Event(ev.ID), Data: schema.Encode(ev)}
-	if !quiet && (len(u.project.Webhooks) > 0 || u.project.EventBus != "") {
+	if !quiet && u.project.SendsEvents() {
 		item.Queue, item.DueAt = schema.OutboxQueue(schema.ShardOf(item.Key)), u.now.Time()
 	}
+	u.noteEvent(&ev, quiet)
 	u.put(item, together)
 	if ev.PreviousUserID != "" {
 		write(u, u.customer(ev.PreviousUserID).Event(ev.ID), ev)

@@ -105,12 +105,15 @@ func (l *Ledger) erase(ctx context.Context, project *config.Project, user string
 	if err := l.forgetToken(ctx, project, user); err != nil {
 		return err
 	}
-	return l.everyItem(ctx, project, user, func(u *unit, item storage.Item) error {
+	err = l.everyItem(ctx, project, user, func(u *unit, item storage.Item) error {
 		switch {
 		case strings.HasPrefix(item.Sort, schema.TokenPrefix):
 			u.delete(schema.LinkKey(project.ID, strings.TrimPrefix(item.Sort, schema.TokenPrefix)))
 		case strings.HasPrefix(item.Sort, schema.EventPrefix):
 			ev, err := schema.Decode[purchase.Event](item)
+			if err == nil {
+				err = u.retellOtherParty(item, &ev)
+			}
 			if err == nil {
 				_, err = u.rename(ev, user, "")
 			}
@@ -124,6 +127,11 @@ func (l *Ledger) erase(ctx context.Context, project *config.Project, user string
 		u.delete(item.Key)
 		return nil
 	})
+	if err != nil {
+		return err
+	}
+	// The commits above have asked for the watch to be reviewed.
+	return l.transact(ctx, project, func(u *unit) error { return u.unwatch(user) })
 }
 
 // forgetInFormerPurchases clears the customer's token and device from what they owned before a transfer.

@@ -7,6 +7,7 @@ import (
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
@@ -49,8 +50,12 @@ func (u *unit) retireGrant(user string, g schema.Grant) {
 		g.Until = u.now
 	}
 	if g.From < g.Until {
-		write(u, u.customer(user).Key(fmt.Sprintf("%s%015d#%s", schema.OldGrantPrefix, g.From, g.Entitlement)), g)
+		write(u, u.oldGrantKey(user, g), g)
 	}
+}
+
+func (u *unit) oldGrantKey(user string, g schema.Grant) storage.Key {
+	return u.customer(user).Key(fmt.Sprintf("%s%015d#%s", schema.OldGrantPrefix, g.From, g.Entitlement))
 }
 
 // SetConsent records whether Counterfoil may tell Apple about a customer's use of what they ask to refund.

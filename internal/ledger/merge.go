@@ -118,6 +118,9 @@ func (u *unit) moveItem(item storage.Item, from, to string) (bool, error) {
 	case under(schema.ViewPrefix), under(schema.SamplePrefix), under(schema.ConsumablePrefix):
 		// A purchase that arrived meanwhile. Only its head may move it.
 		return false, nil
+	case schema.IsWatch(item.Key):
+		// It removes itself once the backend has heard that nothing is left.
+		return false, nil
 	case under(schema.UsedPrefix):
 		// The time is used, and must not take a place among the other user's passes.
 		return true, nil

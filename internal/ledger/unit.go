@@ -45,6 +45,11 @@ type unit struct {
 	holdings map[string]customer.Holdings
 	// metDeleted says that a token of a deleted customer was left out of the facts.
 	metDeleted bool
+	// told has the partitions of the users for whom an event is queued, and imported says that one was kept quiet.
+	told     map[string]bool
+	imported bool
+	// quiet says that the commit settles its own watch.
+	quiet bool
 	// afterCommit runs once the writes are stored.
 	afterCommit []func()
 }
@@ -57,7 +62,7 @@ type staged struct {
 func (l *Ledger) newUnit(ctx context.Context, project *config.Project, firstTry bool) *unit {
 	return &unit{
 		ctx: ctx, table: l.Table, stores: l.Stores, project: project, now: status.At(l.Now()), firstTry: firstTry,
-		seen: map[storage.Key]storage.Item{}, index: map[storage.Key]int{}, gaps: map[string]string{},
+		seen: map[storage.Key]storage.Item{}, index: map[storage.Key]int{}, gaps: map[string]string{}, told: map[string]bool{},
 		holdings: map[string]customer.Holdings{},
 	}
 }
@@ -156,6 +161,7 @@ func (u *unit) commit() error {
 	if !slices.ContainsFunc(u.writes, func(w staged) bool { return w.Op != storage.Check }) {
 		return nil
 	}
+	u.nudgeUntold()
 	var byStage [together + 1][]storage.Write
 	for _, w := range u.writes {
 		byStage[w.stage] = append(byStage[w.stage], w.Write)

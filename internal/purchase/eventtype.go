@@ -17,7 +17,10 @@ const (
 	Extended         EventType = "extended"
 	Transferred      EventType = "transferred"
 	// Credited is a consumable that is credited late, because the catalogue lacked it when it was bought.
-	Credited EventType = "credited"
+	Credited     EventType = "credited"
+	GrantExpired EventType = "grant_expired"
+	// EntitlementsChanged tells of a change that no other event has told of.
+	EntitlementsChanged EventType = "entitlements_changed"
 	// Corrected takes back what an unsigned notification said and the store denies.
 	Corrected EventType = "corrected"
 )
@@ -40,5 +43,6 @@ func EventTypes() []EventType {
 		Purchased, Renewed, ProductChanged, AutoRenewChanged, BillingIssue, Expired, Refunded,
 		RefundReversed, Revoked, Extended, Transferred, Credited, Corrected, Granted, GrantWithdrawn, CreditsSpent,
 		Merged, TokenLinked, ConsentChanged, SandboxReset, AppleRequested,
+		GrantExpired, EntitlementsChanged,
 	}
 }

@@ -51,7 +51,7 @@ type trailer struct {
 }
 
 func entryOf(item storage.Item) entry {
-	e := entry{Partition: item.Partition, Sort: item.Sort, Version: item.Version, Queue: item.Queue, DueAt: item.DueAt, ExpiresAt: item.ExpiresAt}
+	e := entry{Partition: item.Partition, Sort: item.Sort, Version: item.Version, Queue: item.Queue, DueAt: writable(item.DueAt), ExpiresAt: writable(item.ExpiresAt)}
 	var compact bytes.Buffer
 	if utf8.Valid(item.Data) && json.Compact(&compact, item.Data) == nil && bytes.Equal(compact.Bytes(), item.Data) {
 		e.Data = item.Data
@@ -63,6 +63,9 @@ func entryOf(item storage.Item) entry {
 	}
 	return e
 }
+
+// writable keeps a purchase that ends after the year 9999 from failing the export.
+func writable(t time.Time) time.Time { return isotime.Of(t).Writable().Time() }
 
 func (e *entry) item() storage.Item {
 	if e.Item != nil {

@@ -44,9 +44,13 @@ func ExportCSV(ctx context.Context, w io.Writer, from Source, project *config.Pr
 		if item.Sort != schema.HeadSort || schema.ProjectOf(item.Key) != project.ID || !strings.HasPrefix(item.Partition, "P#") {
 			return nil
 		}
-		head, err := schema.Decode[schema.Head](item)
-		if err != nil {
-			return err
+		head, damaged := schema.Decode[schema.Head](item)
+		if damaged != nil {
+			row := make([]string, len(csvHeader))
+			row[slices.Index(csvHeader, "original_transaction_id")] = sheet.Guard(item.Partition[strings.LastIndex(item.Partition, "#")+1:])
+			row[slices.Index(csvHeader, "status")] = "damaged"
+			rows++
+			return out.Write(row)
 		}
 		owners := head.Owners
 		if len(owners) == 0 {

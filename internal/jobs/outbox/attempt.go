@@ -3,7 +3,6 @@ package outbox
 import (
 	"cmp"
 	"context"
-	"errors"
 	"log/slog"
 	"math/rand/v2"
 	"strings"
@@ -36,7 +35,11 @@ const (
 	orphaned
 	// obsolete means that a job must not, or can no longer, be done.
 	obsolete
+	// damaged means that what is to be sent cannot be read.
+	damaged
 )
+
+const damagedProblem = "a stored item that it needs is damaged; run counterfoil repair"
 
 // outcome is how an attempt went. Problem is stored and logged, so it holds no URL, secret or reply.
 type outcome struct {
@@ -55,6 +58,9 @@ func (d *dispatcher) do(t task, l *routeQueue) error {
 	if t.held != nil {
 		return d.attempt(t.held, l, true)
 	}
+	if schema.IsWatch(t.key) {
+		return d.review(t.key)
+	}
 	items, err := d.env.Table.Get(d.ctx, t.key)
 	if err != nil {
 		return err
@@ -65,22 +71,12 @@ func (d *dispatcher) do(t task, l *routeQueue) error {
 	}
 	// A new event is due whatever its time says, since the clock that stamped it may be ahead of this one.
 	if strings.HasPrefix(item.Sort, schema.EventPrefix) {
-		return d.fanOut(item)
+		return d.fanOut(item, t.turn)
 	}
 	if routeOf(item.Key).endpoint == "" || item.DueAt.After(d.env.Now()) {
 		return nil
 	}
-	p, err := open(item)
-	if err != nil {
-		return d.setAside(item, err)
-	}
-	return d.attempt(p, l, false)
-}
-
-// setAside keeps a damaged item from being read again at every scan.
-func (d *dispatcher) setAside(item storage.Item, cause error) error {
-	item.DueAt = d.env.Now().Add(maxDelay)
-	return errors.Join(cause, d.env.Table.Commit(d.ctx, replace(&item)))
+	return d.attempt(open(item), l, false)
 }
 
 // attempt claims an item, sends it, and stores the outcome. After an error the claim runs out, and it is tried again.
@@ -101,7 +97,9 @@ func (d *dispatcher) attempt(p *outgoing, l *routeQueue, held bool) error {
 
 	began := time.Now()
 	result, err := d.send(p, r)
-	if err != nil {
+	if schema.IsDamaged(err) {
+		result = outcome{verdict: damaged, problem: damagedProblem}
+	} else if err != nil {
 		return err
 	}
 	d.notePace(r, time.Since(began))
@@ -121,6 +119,9 @@ func (d *dispatcher) send(p *outgoing, r route) (outcome, error) {
 	ctx, cancel := context.WithDeadline(d.ctx, end)
 	defer cancel()
 
+	if err := d.recall(ctx, p); err != nil {
+		return outcome{}, err
+	}
 	project := d.env.Config.ByID(r.project)
 	switch followUp, ok := d.followUpOf(p); {
 	case ok:
@@ -160,7 +161,7 @@ func (d *dispatcher) settle(p *outgoing, result outcome, at time.Time) error {
 	case result.verdict == unroutable:
 		p.item.ExpiresAt = now.Add(recordLifetime)
 		return d.fail(ctx, p, false)
-	case late:
+	case late, result.verdict == damaged:
 		return d.fail(ctx, p, true)
 	default:
 		// A delivery without its event is retried too. A merge moves events first, and may have stopped before their deliveries.

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 )
 
 const (
@@ -28,6 +29,8 @@ const (
 type task struct {
 	key  storage.Key
 	held *outgoing
+	// turn is the dispatcher's count when the task was added.
+	turn uint64
 }
 
 // routeQueue is the work for one route. Routes share no workers, so none can delay another.
@@ -48,16 +51,20 @@ type dispatcher struct {
 	lastStart, lastEnd time.Time
 	sparesSlow         bool
 
-	state    sync.Mutex
-	queues   map[route]*routeQueue
-	taken    map[storage.Key]bool
-	waiters  []chan struct{}
-	overflow bool
-	err      error
+	state   sync.Mutex
+	queues  map[route]*routeQueue
+	taken   map[storage.Key]bool
+	waiters []chan struct{}
+	// more says that another scan would find work: a queue had no room for it, or this run made it.
+	more bool
+	err  error
+	// turns counts tasks and updates of watches. told has the turn at which each customer's last update began.
+	turns uint64
+	told  map[schema.Customer]uint64
 }
 
 func (o *Outbox) newDispatcher(ctx context.Context) *dispatcher {
-	d := &dispatcher{Outbox: o, ctx: ctx, queues: map[route]*routeQueue{}, taken: map[storage.Key]bool{}}
+	d := &dispatcher{Outbox: o, ctx: ctx, queues: map[route]*routeQueue{}, taken: map[storage.Key]bool{}, told: map[schema.Customer]uint64{}}
 	if deadline, ok := ctx.Deadline(); ok {
 		left := time.Until(deadline)
 		d.lastStart = deadline.Add(-min(o.Timeout+writeTime, left/2))
@@ -87,9 +94,11 @@ func (d *dispatcher) add(t task) {
 	case d.taken[t.key]:
 		return
 	case len(l.tasks) >= routeRoom && t.held == nil:
-		d.overflow = true
+		d.more = true
 		return
 	}
+	d.turns++
+	t.turn = d.turns
 	d.taken[t.key], l.tasks = true, append(l.tasks, t)
 	if l.workers < routeWorkers {
 		l.workers++
@@ -169,11 +178,17 @@ func (d *dispatcher) takeError() (err error) {
 	return err
 }
 
-func (d *dispatcher) takeOverflow() (overflow bool) {
+func (d *dispatcher) takeMore() (more bool) {
 	d.state.Lock()
 	defer d.state.Unlock()
-	overflow, d.overflow = d.overflow, false
-	return overflow
+	more, d.more = d.more, false
+	return more
+}
+
+func (d *dispatcher) noteMore() {
+	d.state.Lock()
+	defer d.state.Unlock()
+	d.more = true
 }
 
 // isDown reports whether attempts at a route's endpoint are paused, and the time in its last Retry-After.

@@ -2,6 +2,7 @@ package outbox
 
 import (
 	"errors"
+	"strings"
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
@@ -10,15 +11,20 @@ import (
 )
 
 // fanOut takes an event out of the outbox queue and, in the same commit, makes a delivery for each endpoint.
-func (d *dispatcher) fanOut(item storage.Item) error {
-	ev, err := schema.Decode[purchase.Event](item)
-	if err != nil {
-		return d.setAside(item, err)
-	}
+func (d *dispatcher) fanOut(item storage.Item, turn uint64) error {
+	ev, damage := schema.Decode[purchase.Event](item)
+	// A damaged event has no type, so it passes every filter, and each endpoint's delivery then fails.
+	ev.ID = strings.TrimPrefix(item.Sort, schema.EventPrefix)
 	var endpoints []string
 	id := schema.ProjectOf(item.Key)
 	if project := d.env.Config.ByID(id); project != nil {
 		endpoints = endpointsFor(project, &ev)
+		if damage != nil {
+			damage = d.ledger().Retell(d.ctx, project, schema.CustomerOf(item.Key).User)
+		}
+		if err := errors.Join(damage, d.noteTold(project, ev.UserID, turn), d.noteTold(project, ev.PreviousUserID, turn)); err != nil {
+			return err
+		}
 	} else {
 		d.env.Log.Warn("an event is not sent, because its project is no longer in the config", "project", id, "event_id", ev.ID)
 	}
@@ -46,10 +52,7 @@ func (d *dispatcher) createDeliveries(item storage.Item, ev *purchase.Event, key
 	now := d.env.Now()
 	writes, tasks := make([]storage.Write, len(keys)), make([]task, len(keys))
 	for i, key := range keys {
-		p, err := newRound(storage.Item{Key: key}, ev, now)
-		if err != nil {
-			return err
-		}
+		p := newRound(storage.Item{Key: key}, ev, now)
 		tasks[i].key = key
 		if d.takesSoon(routeOf(key)) {
 			p.schedule(now.Add(d.claimTime()))

@@ -73,8 +73,8 @@ func (o *Outbox) Deliveries(ctx context.Context, project *config.Project, user, 
 		items = items[:limit]
 		page.NextCursor = base64.RawURLEncoding.EncodeToString([]byte(items[limit-1].Sort))
 	}
-	page.Deliveries, err = describeAll(items)
-	return page, err
+	page.Deliveries = describeAll(items)
+	return page, nil
 }
 
 var endOfTime = time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC)
@@ -107,8 +107,8 @@ func (o *Outbox) Failed(ctx context.Context, project *config.Project, cursor str
 	if err != nil {
 		return Page{}, err
 	}
-	page.Deliveries, err = describeAll(slices.DeleteFunc(items, func(item storage.Item) bool { return item.Queue != r.Queue }))
-	return page, err
+	page.Deliveries = describeAll(slices.DeleteFunc(items, func(item storage.Item) bool { return item.Queue != r.Queue }))
+	return page, nil
 }
 
 func isDelivery(key storage.Key) bool { return strings.HasPrefix(key.Sort, schema.DeliveryPrefix) }
@@ -123,16 +123,12 @@ func stateOf(item storage.Item) State {
 	return Pending
 }
 
-func describeAll(items []storage.Item) ([]Delivery, error) {
+func describeAll(items []storage.Item) []Delivery {
 	all := make([]Delivery, len(items))
 	for i, item := range items {
-		p, err := open(item)
-		if err != nil {
-			return nil, err
-		}
-		all[i] = p.describe()
+		all[i] = open(item).describe()
 	}
-	return all, nil
+	return all
 }
 
 func (p *outgoing) describe() Delivery {

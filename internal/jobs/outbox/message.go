@@ -2,6 +2,7 @@ package outbox
 
 import (
 	"context"
+	"errors"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
@@ -46,22 +47,35 @@ func (o *Outbox) standing(ctx context.Context, project *config.Project, user str
 	if user == "" {
 		return nil, nil
 	}
-	holdings, whole, err := customer.LoadFewerThan(ctx, o.env.Table, project, user, manyHoldings)
-	if err == nil && !whole {
-		select {
-		case o.largeCustomer <- struct{}{}:
-			defer func() { <-o.largeCustomer }()
-			holdings, err = customer.Load(ctx, o.env.Table, project, user)
-		case <-ctx.Done():
-			err = ctx.Err()
-		}
-	}
+	holdings, release, err := o.load(ctx, project, user)
+	defer release()
 	if err != nil {
 		return nil, err
 	}
+	if holdings.LostAccess {
+		return nil, errLostAccess
+	}
 	standing := customer.Assess(project, user, holdings, o.env.Now())
 	c := &Customer{Answer: standing.Answer().Limit(maxListed, ev.OriginalTransactionID)}
-	c.Truncated = c.Truncated || max(len(c.Grants), len(c.Balances)) > maxListed
+	c.Truncated = c.Truncated || holdings.LostBalance || max(len(c.Grants), len(c.Balances)) > maxListed
 	c.Grants, c.Balances = c.Grants[:min(len(c.Grants), maxListed)], c.Balances[:min(len(c.Balances), maxListed)]
 	return c, nil
+}
+
+// errLostAccess holds a message back, since the backend would take what is left out for something that has ended.
+var errLostAccess = errors.New(damagedProblem)
+
+// load reads a customer's holdings. Call release once they are no longer needed.
+func (o *Outbox) load(ctx context.Context, project *config.Project, user string) (h customer.Holdings, release func(), err error) {
+	h, whole, err := customer.LoadFewerThan(ctx, o.env.Table, project, user, manyHoldings)
+	if err != nil || whole {
+		return h, func() {}, err
+	}
+	select {
+	case o.largeCustomer <- struct{}{}:
+		h, err = customer.Load(ctx, o.env.Table, project, user)
+		return h, func() { <-o.largeCustomer }, err
+	case <-ctx.Done():
+		return h, func() {}, ctx.Err()
+	}
 }

@@ -43,6 +43,8 @@ type Outbox struct {
 
 	mu        sync.Mutex
 	slowUntil map[route]time.Time
+	// swept has, by project, the settings under which every watch is known to have been reviewed.
+	swept sync.Map
 }
 
 // route is where something goes. With no endpoint it stands for a project's events that await fan-out.

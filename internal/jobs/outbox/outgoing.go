@@ -1,10 +1,12 @@
 package outbox
 
 import (
+	"context"
 	"math/rand/v2"
 	"strings"
 	"time"
 
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 )
@@ -16,14 +18,27 @@ type outgoing struct {
 	job      schema.Job
 }
 
-func open(item storage.Item) (p *outgoing, err error) {
-	p = &outgoing{item: item}
+// open takes a damaged item for one that has had no attempt. Its key says where a delivery goes.
+func open(item storage.Item) *outgoing {
+	p := &outgoing{item: item}
 	if isDelivery(item.Key) {
-		p.delivery, err = schema.Decode[schema.Delivery](item)
+		p.delivery, _ = schema.Decode[schema.Delivery](item)
 	} else {
-		p.job, err = schema.Decode[schema.Job](item)
+		p.job, _ = schema.Decode[schema.Job](item)
 	}
-	return p, err
+	return p
+}
+
+// recall gives a damaged job its notice again, which is stored beside it.
+func (o *Outbox) recall(ctx context.Context, p *outgoing) error {
+	if isDelivery(p.item.Key) || p.job.ID != "" {
+		return nil
+	}
+	items, err := o.env.Table.Get(ctx, storage.Key{Partition: p.item.Partition, Sort: schema.NoticeSort})
+	if err == nil {
+		p.job.Notice, err = schema.Decode[purchase.Notice](items[0])
+	}
+	return err
 }
 
 func routeOf(key storage.Key) route {
@@ -31,6 +46,8 @@ func routeOf(key storage.Key) route {
 	switch {
 	case isDelivery(key):
 		_, r.endpoint = schema.DeliveryOf(key)
+	case schema.IsWatch(key):
+		r.endpoint = watchRoute
 	case strings.HasPrefix(key.Sort, schema.JobPrefix):
 		r.endpoint = "@" + strings.TrimPrefix(key.Sort, schema.JobPrefix)
 	}

@@ -44,10 +44,7 @@ func (o *Outbox) Replay(ctx context.Context, project *config.Project, user, even
 		queued = nil
 		var writes []storage.Write
 		for _, old := range stored {
-			p, err := newRound(old, ev, o.env.Now())
-			if err != nil {
-				return err
-			}
+			p := newRound(old, ev, o.env.Now())
 			writes, queued = append(writes, p.put()), append(queued, p.describe())
 		}
 		return o.commitBeside(ctx, item, writes)
@@ -73,10 +70,7 @@ func (o *Outbox) ReplayNotification(ctx context.Context, project *config.Project
 		if notice.Version == 0 {
 			return ErrNotFound
 		}
-		p, err := open(job)
-		if err != nil {
-			return err
-		}
+		p := open(job)
 		if p.job.Notice, err = schema.Decode[purchase.Notice](notice); err != nil {
 			return err
 		}
@@ -138,12 +132,12 @@ func deliveryKeys(eventKey storage.Key, eventID string, endpoints []string) []st
 }
 
 // newRound makes a delivery due now, whether or not it is stored yet.
-func newRound(item storage.Item, ev *purchase.Event, now time.Time) (*outgoing, error) {
-	p, err := open(item)
+func newRound(item storage.Item, ev *purchase.Event, now time.Time) *outgoing {
+	p := open(item)
 	p.delivery.EventType, p.delivery.Environment, p.delivery.Since = string(ev.Type), ev.Environment, status.At(now)
 	p.item.ExpiresAt = time.Time{}
 	p.schedule(now)
-	return p, err
+	return p
 }
 
 // commitBeside applies writes only while an event is stored as it was read, so that nothing appears in the

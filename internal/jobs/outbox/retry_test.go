@@ -13,7 +13,6 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/jobs/outbox"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
-	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/tabletest"
@@ -151,19 +150,6 @@ func TestEndpointOrProjectThatLeftTheConfig(t *testing.T) {
 			}
 		})
 	}
-}
-
-func TestDamagedItemStopsNothingElse(t *testing.T) {
-	f := newFixture(t, rig.Options{})
-	f.grant("ann", "pro")
-	damaged := tabletest.Item(schema.Customer{Project: "test", User: "bob"}.Partition(), schema.EventPrefix+"x")
-	damaged.Queue, damaged.DueAt = schema.OutboxQueue(0), f.Env.Now()
-	testenv.Check(t, f.Env.Table.Commit(f.ctx, tabletest.Puts(damaged)...))
-	if err := f.box.Run(f.ctx); err == nil || !strings.Contains(err.Error(), "damaged") {
-		t.Errorf("Run = %v", err)
-	}
-	f.runAfter(time.Minute)
-	f.main.want(t, 1)
 }
 
 func TestReplayBeforeFanOutAndManyEndpoints(t *testing.T) {

@@ -29,9 +29,10 @@ func (o *Outbox) Run(ctx context.Context) error {
 	for {
 		d.scan(schema.OutboxQueue, schema.Shards)
 		d.scan(schema.SendQueue, schema.SendShards)
+		d.scanWatches()
 		select {
 		case <-d.idle():
-			if err := d.takeError(); err != nil || !d.takeOverflow() || d.stopping() {
+			if err := d.takeError(); err != nil || !d.takeMore() || d.stopping() {
 				return err
 			}
 		case <-time.After(rescanPause):
@@ -61,10 +62,10 @@ func (o *Outbox) Serve(ctx context.Context) {
 		return
 	}
 	d := o.newDispatcher(ctx)
-	poll := func(queue func(int) string, shards int) {
+	poll := func(scan func() int) {
 		for ctx.Err() == nil {
 			// A backlog is read again at each scan, so a long one is scanned less often.
-			pause := min(pollPause*time.Duration(1+d.scan(queue, shards)/scanPage), tidyPause)
+			pause := min(pollPause*time.Duration(1+scan()/scanPage), tidyPause)
 			if err := d.takeError(); err != nil && ctx.Err() == nil {
 				o.env.Log.Error("the outbox could not use the store", "error", err.Error())
 			}
@@ -78,15 +79,16 @@ func (o *Outbox) Serve(ctx context.Context) {
 		}
 	}
 	var polls sync.WaitGroup
-	polls.Go(func() { poll(schema.OutboxQueue, schema.Shards) })
-	polls.Go(func() { poll(schema.SendQueue, schema.SendShards) })
+	polls.Go(func() { poll(func() int { return d.scan(schema.OutboxQueue, schema.Shards) }) })
+	polls.Go(func() { poll(func() int { return d.scan(schema.SendQueue, schema.SendShards) }) })
+	polls.Go(func() { poll(d.scanWatches) })
 	polls.Wait()
 	<-d.idle()
 }
 
 func sendsAnything(c *config.Config) bool {
 	for _, p := range c.Projects {
-		if len(p.Webhooks) > 0 || p.EventBus != "" || p.ForwardNotifications != "" || p.Consumption != nil {
+		if p.SendsEvents() || p.ForwardNotifications != "" || p.Consumption != nil {
 			return true
 		}
 	}

@@ -32,6 +32,9 @@ func (o *Outbox) sendEvent(ctx context.Context, project *config.Project, key sto
 		return outcome{}, err
 	}
 	message, err := o.compose(ctx, project, ev)
+	if errors.Is(err, errLostAccess) {
+		return outcome{problem: err.Error()}, nil
+	}
 	if err != nil {
 		return outcome{}, err
 	}

@@ -222,7 +222,7 @@ func TestCostOfADeliveredEvent(t *testing.T) {
 	proxy.Take()
 	testenv.Check(t, f.box.Handle(f.ctx, keys))
 	f.main.want(t, 1)
-	if calls := proxy.Take(); calls.WriteUnits() > 8 || calls.ReadUnits() > 3 {
-		t.Errorf("%v cost %v write and %v read units, want at most 8 and 3", calls.Actions(), calls.WriteUnits(), calls.ReadUnits())
+	if calls := proxy.Take(); calls.WriteUnits() > 13 || calls.ReadUnits() > 7 {
+		t.Errorf("%v cost %v write and %v read units, want at most 13 and 7", calls.Actions(), calls.WriteUnits(), calls.ReadUnits())
 	}
 }

@@ -4,7 +4,6 @@ package customer
 import (
 	"context"
 	"slices"
-	"strings"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
@@ -18,6 +17,8 @@ type Holdings struct {
 	Used     []schema.View
 	Grants   []schema.Grant
 	Balances []schema.Balance
+	// LostAccess says that a damaged item is left out which may give access, and LostBalance that a damaged balance is.
+	LostAccess, LostBalance bool
 }
 
 // Load reads a customer's holdings in one request.
@@ -36,7 +37,7 @@ func LoadFewerThan(ctx context.Context, s storage.Table, project *config.Project
 	if items, err = withEveryPass(ctx, s, project, items); err != nil {
 		return Holdings{}, false, err
 	}
-	h, err := decode(items)
+	h, err := decode(ctx, s, project, items)
 	return h, true, err
 }
 
@@ -55,30 +56,6 @@ func withEveryPass(ctx context.Context, s storage.Table, project *config.Project
 		items = slices.Replace(items, i, i+1, all...)
 	}
 	return items, nil
-}
-
-func decode(items []storage.Item) (h Holdings, err error) {
-	for _, item := range items {
-		switch {
-		case strings.HasPrefix(item.Sort, schema.ViewPrefix), strings.HasPrefix(item.Sort, schema.SamplePrefix), strings.HasPrefix(item.Sort, schema.ConsumablePrefix):
-			h.Views, err = appendDecoded(h.Views, item)
-		case strings.HasPrefix(item.Sort, schema.UsedPrefix):
-			h.Used, err = appendDecoded(h.Used, item)
-		case strings.HasPrefix(item.Sort, schema.GrantPrefix):
-			h.Grants, err = appendDecoded(h.Grants, item)
-		case strings.HasPrefix(item.Sort, schema.BalancePrefix):
-			h.Balances, err = appendDecoded(h.Balances, item)
-		}
-		if err != nil {
-			return h, err
-		}
-	}
-	return h, nil
-}
-
-func appendDecoded[T schema.View | schema.Grant | schema.Balance](list []T, item storage.Item) ([]T, error) {
-	value, err := schema.Decode[T](item)
-	return append(list, value), err
 }
 
 // With returns the holdings with views added, each in place of any older view of the same purchase.

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
@@ -73,8 +74,8 @@ func (d *Desk) Timeline(ctx context.Context, project *config.Project, user, curs
 	if more > 0 {
 		page.NextCursor = place{Sort: items[limit-1].Sort}.cursor()
 	}
-	page.Events, err = schema.DecodeAll[purchase.Event](items)
-	return page, err
+	page.Events = schema.Readable[purchase.Event](items)
+	return page, nil
 }
 
 // Transactions lists a customer's periods and items purchase by purchase, the newest of each first.
@@ -136,8 +137,8 @@ func (d *Desk) viewsFrom(ctx context.Context, c schema.Customer, sort string, n 
 }
 
 func (d *Desk) transactionsOf(ctx context.Context, project *config.Project, item storage.Item) ([]Transaction, error) {
-	view, err := schema.Decode[schema.View](item)
-	if err != nil {
+	view, found, err := customer.ReadView(ctx, d.table, item)
+	if err != nil || !found {
 		return nil, err
 	}
 	past := histories{}

@@ -46,7 +46,7 @@ func (d *Desk) readHistories(ctx context.Context, project *config.Project, views
 	group.SetLimit(parallelReads)
 	for i, id := range ids {
 		group.Go(func() (err error) {
-			if read[i], err = d.ledger.History(ctx, id); errors.Is(err, ledger.ErrNotFound) {
+			if read[i], err = d.ledger.History(ctx, id); errors.Is(err, ledger.ErrNotFound) || schema.IsDamaged(err) {
 				return nil
 			}
 			return err
@@ -118,9 +118,9 @@ func (d *Desk) describe(ctx context.Context, s *customer.Standing, entries []cus
 	}
 	purchases := []Purchase{}
 	for i, item := range items {
-		head, err := schema.Decode[*schema.Head](item)
-		if err != nil {
-			return nil, err
+		head, damaged := schema.Decode[*schema.Head](item)
+		if damaged != nil {
+			head = &schema.Head{Realm: views[i].Realm, Summary: views[i].Purchase}
 		}
 		if head == nil {
 			continue

@@ -137,9 +137,9 @@ func (d *Desk) addProfile(ctx context.Context, c schema.Customer, r *Report) (er
 	if err != nil {
 		return err
 	}
-	profile, err := schema.Decode[schema.Profile](items[0])
+	profile, _ := schema.Decode[schema.Profile](items[0]) // a damaged one gives no consent
 	r.ConsumptionConsent = profile.ConsumptionConsent
-	return err
+	return nil
 }
 
 func (d *Desk) known(ctx context.Context, c schema.Customer) (bool, error) {

@@ -35,13 +35,10 @@ func New(env *process.Env, l *ledger.Ledger, stores ledger.Stores) *Desk {
 	return &Desk{table: env.Table, ledger: l, stores: stores, now: func() time.Time { return env.Now() }}
 }
 
-// list reads the values in a range.
+// list reads the values in a range, less any that are damaged.
 func list[T any](ctx context.Context, s storage.Table, r storage.Range) ([]T, error) {
 	items, err := s.Query(ctx, r)
-	if err != nil {
-		return nil, err
-	}
-	return schema.DecodeAll[T](items)
+	return schema.Readable[T](items), err
 }
 
 // first returns up to n elements, and how many that leaves out.

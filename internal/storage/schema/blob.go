@@ -62,7 +62,7 @@ func ReadBlob(ctx context.Context, s storage.Table, partition string) (data []by
 			return data, nil
 		}
 	}
-	return nil, fmt.Errorf("a stored receipt or notification is damaged: %w", err)
+	return nil, &DamagedError{Key: BlobKey(partition), what: "receipt or notification", cause: err}
 }
 
 func unpack(parts []storage.Item) ([]byte, error) {

@@ -10,14 +10,18 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 )
 
-// Decode reads an item's value. An item that does not exist gives the zero value.
+// Decode reads an item's value. An item that does not exist gives the zero value. The only error is a [*DamagedError].
 func Decode[T any](item storage.Item) (T, error) {
-	var value T
+	var value, zero T
 	if item.Version == 0 {
-		return value, nil
+		return zero, nil
 	}
-	if err := json.Unmarshal(item.Data, &value); err != nil {
-		return value, fmt.Errorf("a stored item of type %T is damaged: %w", value, err)
+	err := json.Unmarshal(item.Data, &value)
+	if err == nil && !whole(&value) {
+		err = errIncomplete
+	}
+	if err != nil {
+		return zero, &DamagedError{Key: item.Key, what: fmt.Sprintf("%T", value), cause: err}
 	}
 	return value, nil
 }

@@ -184,3 +184,14 @@ type Spend struct {
 	Amounts map[string]int64 `json:"a"`
 	Left    Balance          `json:"l"`
 }
+
+// HeadOf returns the key of the head that a [Customer.View] is a copy of.
+func HeadOf(view storage.Key) storage.Key {
+	name, isView := strings.CutPrefix(view.Sort, ViewPrefix)
+	if !isView {
+		realm, rest, _ := strings.Cut(strings.TrimPrefix(view.Sort, ConsumablePrefix), "#")
+		_, id, _ := strings.Cut(rest, "#")
+		name = realm + "#" + id
+	}
+	return storage.Key{Partition: "P#" + ProjectOf(view) + "#" + name, Sort: HeadSort}
+}

@@ -4,6 +4,7 @@ package isotime
 import (
 	"encoding/json"
 	"errors"
+	"regexp"
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/shared/status"
@@ -12,7 +13,18 @@ import (
 const layout = "2006-01-02T15:04:05.000Z"
 
 // Time is written in UTC with milliseconds, or as null when zero. It is read as RFC 3339.
+// One from before 1970 or after 9999 is written and read as the nearest that every reader takes.
 type Time status.Instant
+
+const earliest, latest Time = 1, 253402300799999
+
+// Writable returns the time that stands for t in writing.
+func (t Time) Writable() Time {
+	if t == 0 {
+		return 0
+	}
+	return min(max(t, earliest), latest)
+}
 
 // Of converts a time.
 func Of(t time.Time) Time { return Time(status.At(t)) }
@@ -24,7 +36,7 @@ func (t Time) String() string {
 	if t == 0 {
 		return ""
 	}
-	return t.Time().Format(layout)
+	return t.Writable().Time().Format(layout)
 }
 
 // MarshalJSON implements [json.Marshaler].
@@ -32,7 +44,7 @@ func (t Time) MarshalJSON() ([]byte, error) {
 	if t == 0 {
 		return []byte("null"), nil
 	}
-	return append(t.Time().AppendFormat([]byte{'"'}, layout), '"'), nil
+	return append(t.Writable().Time().AppendFormat([]byte{'"'}, layout), '"'), nil
 }
 
 // UnmarshalJSON implements [json.Unmarshaler].
@@ -46,9 +58,25 @@ func (t *Time) UnmarshalJSON(data []byte) error {
 		return nil
 	}
 	parsed, err := Parse(*text)
-	*t = Of(parsed)
-	return err
+	if *t = Of(parsed).Writable(); err == nil {
+		return nil
+	}
+	// Format 1 data can hold any year.
+	year := anyYear.FindStringSubmatch(*text)
+	switch {
+	case year == nil:
+		return err
+	case len(year[1]) > 4 && year[1][0] != '-':
+		*t = latest
+	case year[1] <= "1970":
+		*t = earliest
+	default:
+		return err
+	}
+	return nil
 }
+
+var anyYear = regexp.MustCompile(`^(-?\d{4,})-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$`)
 
 var errNotATime = errors.New("a time must be RFC 3339 with a zone and after 1970, like 2027-03-20T00:00:00Z")
 

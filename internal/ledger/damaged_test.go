@@ -1,0 +1,57 @@
+package ledger_test
+
+import (
+	"net/http"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
+	"github.com/counterfoil-iap/counterfoil/internal/testenv"
+	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
+	"github.com/counterfoil-iap/counterfoil/shared/simulator"
+)
+
+// withEverything gives ann an item of each kind, and returns the keys of all that is stored.
+func withEverything(t *testing.T) (*rig.Rig, []storage.Key) {
+	r := rig.New(t, rig.Options{})
+	testenv.Check(t, r.Ledger.LinkToken(t.Context(), r.Project, "ann", token))
+	r.Buy("ann", rig.Monthly, simulator.AppAccountToken(token))
+	r.Buy("ann", rig.Coins)
+	r.Admin("POST", "/customers/ann/spend", `{"amounts":{"coins":30}}`, "Idempotency-Key", "first")
+	r.Admin("POST", "/customers/ann/consent", `{"consumption_consent":true}`)
+	r.Admin("PUT", "/customers/ann/grants/beta", `{"expires_date":"2040-01-01T00:00:00Z"}`)
+	r.Apple.Advance(70 * day)
+	testenv.Check(t, r.Ledger.Grant(t.Context(), r.Project, "ann", "beta", time.Time{}, ""))
+	var keys []storage.Key
+	testenv.Check(t, r.Env.Table.(storage.Scanner).Scan(t.Context(), func(item storage.Item) error {
+		keys = append(keys, item.Key)
+		return nil
+	}))
+	return r, keys
+}
+
+// eachDamaged runs a test once for each stored item, with that item damaged.
+func eachDamaged(t *testing.T, test func(*testing.T, *rig.Rig)) {
+	_, keys := withEverything(t)
+	for i, key := range keys {
+		t.Run(key.Partition[:1]+" "+key.Sort[:min(len(key.Sort), 4)], func(t *testing.T) {
+			r, keys := withEverything(t)
+			r.DamageItem(keys[i], "{")
+			test(t, r)
+		})
+	}
+}
+
+func TestNoDamagedItemHidesACustomer(t *testing.T) {
+	eachDamaged(t, func(t *testing.T, r *rig.Rig) {
+		if got := r.Get("ann").Entitlements; !slices.Contains(got, "pro") {
+			t.Errorf("ann has %v", got)
+		}
+		for _, path := range []string{"", "?at=" + rig.Start.Add(day).Format(time.RFC3339), "/timeline", "/transactions", "/deliveries", "/balances"} {
+			if reply := r.Admin("GET", "/customers/ann"+path, ""); reply.Status != http.StatusOK {
+				t.Errorf("%q: %s", path, reply)
+			}
+		}
+	})
+}
