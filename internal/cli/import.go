@@ -85,7 +85,7 @@ func (f *importFlags) run(ctx context.Context, env *Env, path string) error {
 	case err != nil && !errors.Is(err, io.EOF):
 		return err
 	case backup.IsExport(start):
-		return f.restore(ctx, env, deployment.Config, file, content)
+		return f.restore(ctx, env, deployment, file, content)
 	case f.overwrite || f.keepExisting:
 		return usagef("--overwrite and --keep-existing are for restoring an export, and %s is not one", path)
 	}

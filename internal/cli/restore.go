@@ -11,10 +11,14 @@ import (
 
 	"github.com/counterfoil-iap/counterfoil/internal/cli/backup"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger"
+	"github.com/counterfoil-iap/counterfoil/internal/process"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
 )
 
 // restore is the half of import that reads an export. Content is the file from its start.
-func (f *importFlags) restore(ctx context.Context, env *Env, cfg *config.Config, file, content io.Reader) (err error) {
+func (f *importFlags) restore(ctx context.Context, env *Env, deployment *process.Env, file, content io.Reader) (err error) {
+	cfg := deployment.Config
 	if f.project != "" {
 		if _, err := pickProject(cfg, f.project); err != nil {
 			return err
@@ -53,14 +57,25 @@ func (f *importFlags) restore(ctx context.Context, env *Env, cfg *config.Config,
 		fmt.Fprintln(env.Stdout, "Dry run: nothing was written. A real one would give:")
 	}
 	fmt.Fprintf(env.Stdout, "%s: %d restored, %d already there, %d different and %s.\n",
-		counted(s.Added+s.Same+s.Differing, "item"), s.Added, s.Same, s.Differing, fate)
+		counted(s.Added+s.Same+s.Differing+s.Deleted, "item"), s.Added, s.Same, s.Differing, fate)
+	if s.Deleted > 0 {
+		fmt.Fprintf(env.Stdout, "Left out, because their customers have been deleted: %s.\n", counted(s.Deleted, "item"))
+	}
 	if s.Unsent > 0 {
 		fmt.Fprintf(env.Stdout, "Still waiting to be sent when the export was made, and now due again: %s.\n", counted(s.Unsent, "item"))
 	}
+	var projects []*config.Project
 	for _, id := range slices.Sorted(maps.Keys(s.Projects)) {
-		if cfg.ByID(id) == nil {
+		if project := cfg.ByID(id); project != nil {
+			projects = append(projects, project)
+		} else {
 			fmt.Fprintf(env.Stderr, "warning: the config has no project with the id %q, so nothing serves its items\n", id)
 		}
+	}
+	// A dry run's table cannot be scanned, and has none of the export's items to repair.
+	if all, ok := target.(storage.Scanner); ok && !f.dryRun && len(projects) > 0 {
+		deployment.Table = target
+		return repair(ctx, env, deployment, all, projects, ledger.RepairOptions{})
 	}
 	return nil
 }

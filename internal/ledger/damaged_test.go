@@ -55,3 +55,24 @@ func TestNoDamagedItemHidesACustomer(t *testing.T) {
 		}
 	})
 }
+
+func TestNoDamagedItemStopsAMergeOrADeletion(t *testing.T) {
+	eachDamaged(t, func(t *testing.T, r *rig.Rig) {
+		testenv.Check(t, r.Ledger.MergeCustomers(t.Context(), r.Project, "ann", "bob"))
+		wantStanding(t, r, "bob", 70, "beta", "pro")
+	})
+	eachDamaged(t, func(t *testing.T, r *rig.Rig) {
+		testenv.Check(t, r.Ledger.DeleteCustomer(t.Context(), r.Project, "ann"))
+		wantNoTrace(t, r, `"ann"`, "#ann", token)
+	})
+}
+
+func TestRepairMendsAnyDamagedItem(t *testing.T) {
+	eachDamaged(t, func(t *testing.T, r *rig.Rig) {
+		repair(t, r)
+		wantStanding(t, r, "ann", 70, "beta", "pro")
+		r.Claim("ann", r.Receipt("ann"))
+		r.Apple.Advance(40 * day)
+		wantStanding(t, r, "ann", 70, "beta", "pro")
+	})
+}

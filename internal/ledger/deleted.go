@@ -53,7 +53,7 @@ func (u *unit) readmit(opts Options) error {
 // withoutDeleted takes the tokens of deleted customers out of new facts.
 func (e *edit) withoutDeleted(facts status.Purchase) (status.Purchase, error) {
 	// Only a deletion takes a purchase's last owner away. Whatever token it carries was theirs, until somebody pays again.
-	ownerDeleted := len(e.before.Owners) == 0 && e.before.Announced.Since != 0
+	ownerDeleted := e.lostItsOwner()
 	known := e.before.Summary.Transactions
 	for _, token := range tokensOf(facts.Transactions) {
 		deleted, err := e.deleted(token)
@@ -91,7 +91,7 @@ func (e *edit) forgetDeleted() error {
 		for _, token := range tokensOf(transactions) {
 			if deleted, err := e.deleted(token); err != nil {
 				return nil, err
-			} else if deleted {
+			} else if deleted || e.lostItsOwner() {
 				transactions = withoutToken(transactions, token)
 			}
 		}

@@ -16,6 +16,10 @@ import (
 // DeleteCustomer is rule 15: it removes who a customer was, under each of their ids, and leaves what the store said,
 // without an owner, so that replayed proof gains nothing. It works in several commits. After an error, call it again.
 func (l *Ledger) DeleteCustomer(ctx context.Context, project *config.Project, user string) error {
+	return l.despiteDamage(ctx, project, func() error { return l.eraseEveryID(ctx, project, user) }, user)
+}
+
+func (l *Ledger) eraseEveryID(ctx context.Context, project *config.Project, user string) error {
 	ids, err := l.idsMetBy(ctx, project, user)
 	if err != nil {
 		return err
@@ -143,6 +147,9 @@ func (l *Ledger) forgetInFormerPurchases(ctx context.Context, project *config.Pr
 		}
 		done[ev.OriginalTransactionID] = true
 		heads, err := l.Find(ctx, project, ev.OriginalTransactionID)
+		if isDamagedHead(err) {
+			return nil
+		}
 		for _, head := range heads {
 			err = errors.Join(err, l.forgetIn(ctx, project, head.ID(project.ID)))
 		}
@@ -155,7 +162,7 @@ func (l *Ledger) forgetIn(ctx context.Context, project *config.Project, id schem
 		e.silent, e.head.Device = true, ""
 		return e.forgetDeleted()
 	})
-	if errors.Is(err, ErrNotFound) {
+	if errors.Is(err, ErrNotFound) || isDamagedHead(err) {
 		return nil
 	}
 	return err
@@ -164,7 +171,8 @@ func (l *Ledger) forgetIn(ctx context.Context, project *config.Project, id schem
 // forgetToken removes a token's link, and the token from all that mentions it.
 func (l *Ledger) forgetToken(ctx context.Context, project *config.Project, token string) error {
 	link := schema.LinkKey(project.ID, token)
-	return l.eachPage(ctx, storage.Range{Partition: link.Partition}, func(items []storage.Item) error {
+	// The link goes last, since a repeat of the deletion finds the token by it.
+	return l.eachPage(ctx, storage.Range{Partition: link.Partition, Descending: true}, func(items []storage.Item) error {
 		for _, item := range items {
 			// A damaged item leads nowhere, and goes all the same.
 			linked, _ := schema.Decode[string](item)
@@ -213,4 +221,10 @@ func (l *Ledger) eachEvent(ctx context.Context, c schema.Customer, fn func(*purc
 		}
 		return nil
 	})
+}
+
+// isDamagedHead reports a purchase that a repair will replace with its owner's view, which holds no token or device.
+func isDamagedHead(err error) bool {
+	damaged, ok := errors.AsType[*schema.DamagedError](err)
+	return ok && schema.KindOf(damaged.Key) == schema.KindHead
 }

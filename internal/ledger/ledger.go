@@ -3,6 +3,7 @@
 package ledger
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 )
 
 // Ledger changes stored data. It is safe for concurrent use, in one process or many.
@@ -74,18 +76,22 @@ func (l *Ledger) committed(u *unit) {
 }
 
 // inBatches plans as many elements in one commit as fit. The batches commit one after another.
+// An element that meets a damaged item fails alone: its error comes once the others are done.
 func inBatches[T any](ctx context.Context, l *Ledger, project *config.Project, all []T, size int, plan func(*unit, []T) error) error {
+	var damage error
 	for len(all) > 0 {
 		batch := all[:min(size, len(all))]
 		err := l.transact(ctx, project, func(u *unit) error { return plan(u, batch) })
 		switch {
-		case errors.Is(err, storage.ErrTooLarge) && len(batch) > 1:
+		case (errors.Is(err, storage.ErrTooLarge) || schema.IsDamaged(err)) && len(batch) > 1:
 			size = (len(batch) + 1) / 2
+		case schema.IsDamaged(err):
+			damage, all = cmp.Or(damage, err), all[1:]
 		case err != nil:
 			return err
 		default:
 			all = all[len(batch):]
 		}
 	}
-	return nil
+	return damage
 }

@@ -14,6 +14,10 @@ import (
 // MergeCustomers moves all that one user has to another: purchases, balances, grants, linked tokens and
 // timeline. It works in several commits. After an error, or to collect later arrivals, call it again.
 func (l *Ledger) MergeCustomers(ctx context.Context, project *config.Project, from, to string) error {
+	return l.despiteDamage(ctx, project, func() error { return l.mergeAndRecord(ctx, project, from, to) }, from, to)
+}
+
+func (l *Ledger) mergeAndRecord(ctx context.Context, project *config.Project, from, to string) error {
 	if err := l.mergeCustomers(ctx, project, from, to); err != nil || !schema.IsUUID(from) || schema.SameUser(from, to) {
 		return err
 	}

@@ -53,7 +53,15 @@ const purchasesPerCommit = 32
 
 // Record stores a proof, and returns an outcome for each of its purchases, in order. A large proof is
 // stored in parts; after an error any of them may have been stored, and all are safe to repeat.
-func (l *Ledger) Record(ctx context.Context, project *config.Project, proof purchase.Proof, opts Options) ([]Outcome, error) {
+func (l *Ledger) Record(ctx context.Context, project *config.Project, proof purchase.Proof, opts Options) (outcomes []Outcome, err error) {
+	err = l.despiteDamage(ctx, project, func() (err error) {
+		outcomes, err = l.recordProof(ctx, project, proof, opts)
+		return err
+	}, opts.User)
+	return outcomes, err
+}
+
+func (l *Ledger) recordProof(ctx context.Context, project *config.Project, proof purchase.Proof, opts Options) ([]Outcome, error) {
 	if err := l.keepReceipt(ctx, project, proof); err != nil {
 		return nil, err
 	}

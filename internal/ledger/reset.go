@@ -15,6 +15,10 @@ import (
 // ResetSandbox removes outright a tester's purchases, balances and events from every environment but
 // production, as clearing their history at Apple does. After an error, call it again.
 func (l *Ledger) ResetSandbox(ctx context.Context, project *config.Project, user string) error {
+	return l.despiteDamage(ctx, project, func() error { return l.resetSandbox(ctx, project, user) }, user)
+}
+
+func (l *Ledger) resetSandbox(ctx context.Context, project *config.Project, user string) error {
 	c := schema.Customer{Project: project.ID, User: user}
 	err := l.eachViewPage(ctx, c, func(views []schema.View) error {
 		for i := range views {

@@ -103,7 +103,7 @@ func (e *edit) resample(user, product string, view *schema.View) error {
 			e.guard(key)
 			return nil
 		}
-		if view, err = e.unrefunded(user, product); err != nil {
+		if view, err = e.unrefunded(storage.Range{Partition: key.Partition, Prefix: schema.ConsumablesOf(e.id.Realm, product)}); err != nil {
 			return err
 		}
 	}
@@ -116,21 +116,21 @@ func (e *edit) resample(user, product string, view *schema.View) error {
 }
 
 // unrefunded finds a view of a consumable product that still stands, or returns nil. It looks from the newest.
-func (e *edit) unrefunded(user, product string) (*schema.View, error) {
+func (u *unit) unrefunded(r storage.Range) (*schema.View, error) {
 	const page = 2 * purchasesPerCommit
-	r := storage.Range{Partition: e.customer(user).Partition(), Prefix: schema.ConsumablesOf(e.id.Realm, product), Descending: true, Limit: page}
+	r.Descending, r.Limit = true, page
 	for {
-		items, err := e.query(r)
+		items, err := u.query(r)
 		if err != nil {
 			return nil, err
 		}
 		for _, item := range items {
-			view, found, err := read[schema.View](e.unit, item.Key)
+			view, found, err := read[schema.View](u, item.Key)
 			if err != nil {
 				return nil, err
 			}
 			if found && !refunded(&view) {
-				e.guard(item.Key)
+				u.guard(item.Key)
 				return &view, nil
 			}
 			r.After = item.Sort

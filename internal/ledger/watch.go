@@ -57,12 +57,13 @@ func (l *Ledger) Retell(ctx context.Context, project *config.Project, user strin
 // watching is one look at a customer's watch.
 type watching struct {
 	*unit
-	c        schema.Customer
-	watch    schema.Watch
-	watched  bool
-	nudge    schema.Nudge
-	holdings customer.Holdings
-	standing customer.Standing
+	c     schema.Customer
+	watch schema.Watch
+	// watched says that the watch is stored, and known that it has what the backend was given.
+	watched, known bool
+	nudge          schema.Nudge
+	holdings       customer.Holdings
+	standing       customer.Standing
 	// skip leaves everything as it is. mustWrite makes a look that began earlier fail, though the watch stays the same.
 	skip, mustWrite bool
 }
@@ -83,6 +84,7 @@ func (l *Ledger) look(ctx context.Context, project *config.Project, user string,
 			return u.unwatch(user)
 		}
 		w := &watching{unit: u, c: c, watched: u.seen[c.Watch()].Version != 0}
+		w.known = w.watched
 		var damaged error
 		if w.watch, damaged = schema.Decode[schema.Watch](u.seen[c.Watch()]); damaged != nil {
 			w.watch.Owed = true
@@ -124,7 +126,8 @@ func (w *watching) settle(decide func(*watching) error) error {
 	if w.told[w.c.Partition()] {
 		w.watch.Untold, w.watch.Owed = false, false
 	}
-	if len(w.holdings.Views)+len(w.holdings.Grants) == 0 {
+	remains := func(g schema.Grant) bool { _, ended := w.index[w.c.Grant(g.Entitlement)]; return !ended }
+	if len(w.holdings.Views) == 0 && !slices.ContainsFunc(w.holdings.Grants, remains) {
 		return w.unwatch(w.c.User)
 	}
 	w.watch.Entitlements = w.standing.Entitlements()
@@ -211,7 +214,7 @@ func (w *watching) spelling(events []purchase.Event) string {
 
 func (w *watching) review() error {
 	now := w.standing.Entitlements()
-	if w.told[w.c.Partition()] || w.watched && !w.watch.Owed && !w.nudge.Import && slices.Equal(w.watch.Entitlements, now) {
+	if w.told[w.c.Partition()] || w.known && !w.watch.Owed && !w.nudge.Import && slices.Equal(w.watch.Entitlements, now) {
 		return nil
 	}
 	items, err := w.table.Query(w.ctx, storage.Range{Partition: w.c.Partition(), Prefix: schema.EventPrefix, Descending: true, Limit: recentEvents})
@@ -219,15 +222,14 @@ func (w *watching) review() error {
 		return err
 	}
 	events := schema.Readable[purchase.Event](items)
-	if !w.watched {
-		// A customer from before there were watches may have had events.
-		w.watch.Untold = !slices.ContainsFunc(events, func(ev purchase.Event) bool { return ev.Source != sourceImport })
-	}
-	if w.watch.Untold && (w.nudge.Import || !w.watched) {
+	w.watch.Untold = w.watch.Untold || !w.known
+	// A customer from before there were watches may have had events, so only the timeline shows that there were none.
+	onlyImports := !slices.ContainsFunc(events, func(ev purchase.Event) bool { return ev.Source != sourceImport })
+	if onlyImports && w.watch.Untold && (w.nudge.Import || !w.known) {
 		imported := customer.Assess(w.project, w.c.User, w.holdings, w.nudge.At.Time())
-		w.watch.Entitlements = imported.Entitlements()
+		w.watch.Entitlements, w.known = imported.Entitlements(), true
 	}
-	known := (w.watched || w.watch.Untold) && !w.watch.Owed && slices.Equal(w.watch.Entitlements, now)
+	known := w.known && !w.watch.Owed && slices.Equal(w.watch.Entitlements, now)
 	// An event that is still to go out will carry the entitlements.
 	if known || !w.watch.Owed && slices.ContainsFunc(items, waits) {
 		return nil

@@ -57,3 +57,9 @@ var sequence atomic.Uint32
 func NewEventID(now time.Time) string {
 	return fmt.Sprintf("evt_%012x%08x%012x", now.UnixMilli(), sequence.Add(1), rand.Uint64()>>16)
 }
+
+// EventIDTime returns when an id was made, or zero for a text that is no id.
+func EventIDTime(id string) (at status.Instant) {
+	_, _ = fmt.Sscanf(id, "evt_%12x", &at)
+	return at
+}

@@ -44,6 +44,8 @@ type Options struct {
 // Summary counts items.
 type Summary struct {
 	Added, Same, Differing int
+	// Deleted is how many are left out, because their customer has since been deleted.
+	Deleted int
 	// Unsent is how many of the added ones were waiting to be sent when they were exported.
 	Unsent int
 	// Projects are the ids that the items belong to.
@@ -69,9 +71,9 @@ func Restore(ctx context.Context, file io.ReadSeeker, into storage.Table, option
 	}
 	// What waits to be sent goes last. A live table sends it at once, with the customer's entitlements.
 	r.progress = 0
-	err := r.pass(ctx, file, "restored", func(item storage.Item) bool { return !unsent(item) }, r.write)
+	err := r.pass(ctx, file, "restored", func(item storage.Item) bool { return !sends(item) }, r.write)
 	if err == nil && r.anyUnsent {
-		err = r.pass(ctx, file, "restored", unsent, r.write)
+		err = r.pass(ctx, file, "restored", sends, r.write)
 	}
 	return found, err
 }
@@ -116,16 +118,28 @@ func (r *restore) pass(ctx context.Context, file io.ReadSeeker, stage string, wa
 	return cmp.Or(g.Wait(), err)
 }
 
-func (r *restore) stored(ctx context.Context, batch []storage.Item) ([]storage.Item, error) {
-	keys := make([]storage.Key, len(batch))
+// stored returns what the store has under each item's key, and which of the items belong to a deleted customer.
+func (r *restore) stored(ctx context.Context, batch []storage.Item) (stored []storage.Item, deleted map[string]bool, err error) {
+	keys, marks := make([]storage.Key, len(batch)), map[string]int{}
 	for i, item := range batch {
 		keys[i] = item.Key
+		if _, asked := marks[item.Partition]; !asked && schema.IsCustomer(item.Key) {
+			c := schema.CustomerOf(item.Key)
+			marks[item.Partition], keys = len(keys), append(keys, schema.DeletedKey(c.Project, c.User))
+		}
 	}
-	return r.store.Get(ctx, keys...)
+	if stored, err = r.store.Get(ctx, keys...); err != nil {
+		return nil, nil, err
+	}
+	deleted = map[string]bool{}
+	for partition, i := range marks {
+		deleted[partition] = stored[i].Version != 0
+	}
+	return stored, deleted, nil
 }
 
 func (r *restore) compare(ctx context.Context, batch []storage.Item) error {
-	stored, err := r.stored(ctx, batch)
+	stored, deleted, err := r.stored(ctx, batch)
 	if err != nil {
 		return err
 	}
@@ -133,8 +147,10 @@ func (r *restore) compare(ctx context.Context, batch []storage.Item) error {
 	defer r.mu.Unlock()
 	for i, item := range batch {
 		r.found.Projects[schema.ProjectOf(item.Key)] = true
-		r.anyUnsent = r.anyUnsent || unsent(item)
+		r.anyUnsent = r.anyUnsent || sends(item)
 		switch {
+		case deleted[item.Partition]:
+			r.found.Deleted++
 		case stored[i].Version == 0:
 			r.found.Added++
 			if unsent(item) {
@@ -152,12 +168,15 @@ func (r *restore) compare(ctx context.Context, batch []storage.Item) error {
 
 func (r *restore) write(ctx context.Context, batch []storage.Item) error {
 	for try := 1; ; try++ {
-		stored, err := r.stored(ctx, batch)
+		stored, deleted, err := r.stored(ctx, batch)
 		if err != nil {
 			return err
 		}
 		var writes []storage.Write
 		for i, item := range batch {
+			if deleted[item.Partition] {
+				continue
+			}
 			if stored[i].Version == 0 || r.Differing == Overwrite && differs(item, stored[i]) {
 				// A version never goes back, or a writer that read the replaced item could still commit.
 				item.Version = max(item.Version, stored[i].Version+1)
@@ -174,8 +193,9 @@ func (r *restore) write(ctx context.Context, batch []storage.Item) error {
 }
 
 // differs ignores how far the sending of an item has come since the export, so that none is sent twice.
+// It also ignores a watch, since the stored one has what the backend last heard.
 func differs(exported, stored storage.Item) bool {
-	return !unsent(exported) && !bytes.Equal(exported.Data, stored.Data)
+	return !unsent(exported) && !schema.IsWatch(exported.Key) && !bytes.Equal(exported.Data, stored.Data)
 }
 
 var sendingQueues = sync.OnceValue(func() map[string]bool {
@@ -190,3 +210,6 @@ var sendingQueues = sync.OnceValue(func() map[string]bool {
 })
 
 func unsent(item storage.Item) bool { return sendingQueues()[item.Queue] }
+
+// sends reports an item that can make a live table send a webhook.
+func sends(item storage.Item) bool { return unsent(item) || schema.IsWatch(item.Key) }

@@ -3,6 +3,7 @@ package reverify
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
@@ -18,6 +19,9 @@ import (
 
 // outageAfter is how many checks must fail in a row for an app to be left until the next run.
 const outageAfter = 5
+
+// damagedPause is how long a purchase that cannot be read is set aside.
+const damagedPause = 24 * time.Hour
 
 // environmentRun is a run's work on one project in one environment. The sandbox's also has what Xcode made.
 type environmentRun struct {
@@ -147,7 +151,10 @@ func (l *environmentRun) stillDue(ctx context.Context, key storage.Key) (*schema
 	}
 	head, err := schema.Decode[*schema.Head](items[0])
 	if err != nil {
-		return nil, err
+		// Left at the front of the queue, it would fail every run until it is repaired.
+		item := items[0]
+		item.Version, item.DueAt = item.Version+1, l.now.Add(damagedPause)
+		return nil, errors.Join(err, l.env.Table.Commit(ctx, storage.Write{Item: item, Expect: items[0].Version}))
 	}
 	return head, nil
 }

@@ -295,4 +295,7 @@ func TestOneBadPurchaseOrProjectBlocksNoOther(t *testing.T) {
 	}
 	equal(t, "checked", summary.Checked, 49)
 	equal(t, "the other project's failures were counted", summary.Failed >= 5, true)
+	if _, err := f.Run(t.Context()); err != nil {
+		t.Errorf("the next run fails too: %v", err)
+	}
 }

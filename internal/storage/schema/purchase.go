@@ -82,6 +82,9 @@ type Head struct {
 	// OwnerDeleted marks a consumable whose owner was deleted. Nobody gets it again.
 	OwnerDeleted bool `json:"sp,omitempty"`
 
+	// Rebuilt says that a repair made the head from one owner's view, so it may lack others who still have theirs.
+	Rebuilt bool `json:"rb,omitempty"`
+
 	Announced Announced `json:"t,omitzero"`
 	Schedule  Schedule  `json:"sc,omitzero"`
 	Receipt   Receipt   `json:"rc,omitzero"`
