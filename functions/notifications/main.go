@@ -10,6 +10,7 @@ import (
 )
 
 func main() {
+	startup.PrepareToVerify()
 	env := startup.MustLoad()
 	gateway.Start(api.NewRouter(env, notifications.Routes(wire.New(env).AppStore)))
 }

@@ -14,6 +14,7 @@ import (
 )
 
 func main() {
+	startup.PrepareToVerify()
 	env := startup.MustLoad()
 	p := wire.New(env)
 	intake := receipts.NewIntake(env, p.Ledger, p.AppStore)

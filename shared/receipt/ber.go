@@ -11,6 +11,7 @@ const maxDepth = 32
 
 const (
 	constructed = 0x20
+	longForm    = 0x80 // of a length
 
 	tagInteger     = 0x02
 	tagOctetString = 0x04
@@ -66,7 +67,7 @@ const indefinite = -1
 
 // readHeader returns where an element's contents start, and their length.
 func readHeader(data []byte) (start, length int, err error) {
-	const longForm, longTag, maxLengthBytes = 0x80, 0x1f, 4
+	const longTag, maxLengthBytes = 0x1f, 4
 	if len(data) < 2 {
 		return 0, 0, truncated()
 	}
@@ -110,6 +111,9 @@ func cut(data []byte, tag byte) (contents, rest []byte, ok bool) {
 
 // only is cut for data that must hold nothing more.
 func only(data []byte, tag byte) (contents []byte, ok bool) {
+	if len(data) >= 2 && data[0] == tag && data[1] < longForm && int(data[1]) == len(data)-2 {
+		return data[2:], true // as nearly every value is, and sooner than cut
+	}
 	contents, rest, ok := cut(data, tag)
 	if !ok || len(rest) > 0 {
 		return nil, false

@@ -2,6 +2,7 @@ package receipt
 
 import (
 	"bytes"
+	"strings"
 
 	"github.com/counterfoil-iap/counterfoil/shared/internal/attribute"
 	"github.com/counterfoil-iap/counterfoil/shared/internal/refuse"
@@ -32,8 +33,12 @@ func parsePayload(content []byte) (*Receipt, error) {
 		return nil, refuse.Because(trust.TooLarge, "a receipt may hold at most %d purchases", maxPurchases)
 	}
 	r.Purchases = make([]Purchase, len(purchases))
+	pointees := make([]optionals, len(purchases))
+	var texts strings.Builder
+	texts.Grow(len(purchases) * usualTextSize)
 	for i, v := range purchases {
-		if err := eachAttribute(v, r.Purchases[i].set); err != nil {
+		reader := purchaseReader{&r.Purchases[i], &pointees[i], &texts}
+		if err := eachAttribute(v, reader.set); err != nil {
 			return nil, err
 		}
 	}
@@ -48,17 +53,35 @@ func eachAttribute(data []byte, visit func(kind int64, v value) bool) error {
 		return malformed("the receipt's content is not a set of attributes")
 	}
 	for len(set) > 0 {
-		var fields []byte
-		fields, set, _ = cut(set, tagSequence)
-		kind, v, ok := parseAttribute(fields)
+		kind, v, rest, ok := cutSmallAttribute(set)
 		if !ok {
-			return malformed("an attribute of the receipt does not parse")
+			var fields []byte
+			fields, rest, _ = cut(set, tagSequence)
+			if kind, v, ok = parseAttribute(fields); !ok {
+				return malformed("an attribute of the receipt does not parse")
+			}
 		}
+		set = rest
 		if !visit(kind, v) {
 			return malformed("attribute %d of the receipt has a value of the wrong form", kind)
 		}
 	}
 	return nil
+}
+
+// cutSmallAttribute is a short way through the one layout that nearly all of a purchase's attributes have:
+// a type of two bytes, a version of one, and a value whose length fits in one. It reports false for any other.
+func cutSmallAttribute(set []byte) (kind int64, v value, rest []byte, ok bool) {
+	const headers = 11
+	if len(set) < headers {
+		return 0, nil, nil, false
+	}
+	end := headers + int(set[10])
+	if set[0] != tagSequence || set[1] >= longForm || int(set[1]) != end-2 || end > len(set) ||
+		set[2] != tagInteger || set[3] != 2 || set[6] != tagInteger || set[7] != 1 || set[9] != tagOctetString {
+		return 0, nil, nil, false
+	}
+	return int64(int8(set[4]))<<8 | int64(set[5]), set[headers:end], set[end:], true
 }
 
 // parseAttribute relies on cut leaving nothing to read after a failure.
@@ -97,7 +120,7 @@ func (r *Receipt) set(kind int64, v value) (ok bool) {
 	case attribute.AppItemID:
 		v.integer(&r.AppItemID)
 	case attribute.DownloadID:
-		r.DownloadID = optional[int64](v)
+		r.DownloadID = optional(v, new(int64))
 	case attribute.VersionExternalIdentifier:
 		v.integer(&r.VersionExternalIdentifier)
 	case attribute.AppPurchaseDate:
@@ -112,8 +135,37 @@ func (r *Receipt) set(kind int64, v value) (ok bool) {
 	return true
 }
 
+// purchaseReader fills in a purchase. Its strings and optional values go into memory that the receipt's purchases
+// share, since seven allocations for each would take longer than checking the signature.
+type purchaseReader struct {
+	*Purchase
+	*optionals
+	texts *strings.Builder
+}
+
+// usualTextSize holds a product id and two transaction ids.
+const usualTextSize = 80
+
+// optionals are what a purchase's pointers point to.
+type optionals struct {
+	productType        ProductType
+	ownershipType      OwnershipType
+	cancellationReason int
+	isTrial, isIntro   bool
+}
+
+func (p *purchaseReader) text(v value, out *string) bool {
+	contents, ok := v.utf8()
+	if ok {
+		start := p.texts.Len()
+		p.texts.Write(contents)
+		*out = p.texts.String()[start:]
+	}
+	return ok
+}
+
 // set fails as Receipt.set does.
-func (p *Purchase) set(kind int64, v value) (ok bool) {
+func (p *purchaseReader) set(kind int64, v value) (ok bool) {
 	switch kind {
 	case attribute.Quantity:
 		var quantity int64
@@ -121,11 +173,11 @@ func (p *Purchase) set(kind int64, v value) (ok bool) {
 		p.Quantity = int(quantity)
 		return ok
 	case attribute.ProductID:
-		return v.text(&p.ProductID)
+		return p.text(v, &p.ProductID)
 	case attribute.TransactionID:
-		return v.text(&p.TransactionID)
+		return p.text(v, &p.TransactionID)
 	case attribute.OriginalTransactionID:
-		return v.text(&p.OriginalTransactionID)
+		return p.text(v, &p.OriginalTransactionID)
 	case attribute.WebOrderLineItemID:
 		return v.integer(&p.WebOrderLineItemID)
 	case attribute.PurchaseDate:
@@ -139,23 +191,23 @@ func (p *Purchase) set(kind int64, v value) (ok bool) {
 	case attribute.ItemID:
 		v.integer(&p.ItemID)
 	case attribute.ProductType:
-		p.ProductType = optional[ProductType](v)
+		p.ProductType = optional(v, &p.productType)
 	case attribute.IsTrialPeriod:
-		p.IsTrialPeriod = v.flag()
+		p.IsTrialPeriod = v.flag(&p.isTrial)
 	case attribute.IsInIntroOfferPeriod:
-		p.IsInIntroOfferPeriod = v.flag()
+		p.IsInIntroOfferPeriod = v.flag(&p.isIntro)
 	case attribute.CancellationReason:
-		p.CancellationReason = optional[int](v)
+		p.CancellationReason = optional(v, &p.cancellationReason)
 	case attribute.OwnershipType:
-		p.OwnershipType = optional[OwnershipType](v)
+		p.OwnershipType = optional(v, &p.ownershipType)
 	case attribute.PromotionalOfferID:
-		v.text(&p.PromotionalOfferID)
+		p.text(v, &p.PromotionalOfferID)
 	case attribute.AmountCharged:
-		v.text(&p.AmountCharged)
+		p.text(v, &p.AmountCharged)
 	case attribute.EstimatedTax:
-		v.text(&p.EstimatedTax)
+		p.text(v, &p.EstimatedTax)
 	case attribute.Currency:
-		v.text(&p.Currency)
+		p.text(v, &p.Currency)
 	}
 	return true
 }

@@ -23,13 +23,17 @@ func (v value) characters() ([]byte, bool) {
 	return only(v, tagUTF8String)
 }
 
-func (v value) text(out *string) bool {
+func (v value) utf8() ([]byte, bool) {
 	contents, ok := v.characters()
-	if !ok || !utf8.Valid(contents) {
-		return false
+	return contents, ok && utf8.Valid(contents)
+}
+
+func (v value) text(out *string) bool {
+	contents, ok := v.utf8()
+	if ok {
+		*out = string(contents)
 	}
-	*out = string(contents)
-	return true
+	return ok
 }
 
 func (v value) integer(out *int64) bool {
@@ -72,24 +76,28 @@ func (v value) date(out *time.Time) bool {
 	return true
 }
 
-// flag reads an INTEGER, or the text that Apple's guide of 2015 describes.
-func (v value) flag() *bool {
+// flag reads an INTEGER, or the text that Apple's guide of 2015 describes. It returns out, or nil for anything else.
+func (v value) flag(out *bool) *bool {
 	var n int64
 	if v.integer(&n) {
-		return new(n != 0)
+		*out = n != 0
+		return out
 	}
 	var text string
 	v.text(&text)
-	if set, err := strconv.ParseBool(text); err == nil {
-		return new(set)
+	var err error
+	if *out, err = strconv.ParseBool(text); err != nil {
+		return nil
 	}
-	return nil
+	return out
 }
 
-func optional[T ~int | ~int64](v value) *T {
+// optional reads an INTEGER. It returns out, or nil for anything else.
+func optional[T ~int | ~int64](v value, out *T) *T {
 	var n int64
 	if !v.integer(&n) {
 		return nil
 	}
-	return new(T(n))
+	*out = T(n)
+	return out
 }

@@ -125,8 +125,15 @@ func (c compact) signedBy(leaf *x509.Certificate) bool {
 	if !ok || key.Curve != elliptic.P256() || len(c.signature) != 2*half {
 		return false
 	}
-	digest := sha256.Sum256([]byte(c.signingInput))
-	return ecdsa.Verify(key, digest[:], new(big.Int).SetBytes(c.signature[:half]), new(big.Int).SetBytes(c.signature[half:]))
+	// In pieces, since converting the whole input to bytes would allocate a copy of it.
+	hash := sha256.New()
+	var piece [1024]byte
+	for rest := c.signingInput; rest != ""; {
+		n := copy(piece[:], rest)
+		hash.Write(piece[:n])
+		rest = rest[n:]
+	}
+	return ecdsa.Verify(key, hash.Sum(nil), new(big.Int).SetBytes(c.signature[:half]), new(big.Int).SetBytes(c.signature[half:]))
 }
 
 func malformed(format string, args ...any) error {

@@ -85,12 +85,19 @@ func (r reader) open(text string) (Signed, Kind, error) {
 
 func decode[T any, P payload[T]](r reader, signed Signed) (*T, error) {
 	value := new(T)
-	if err := json.Unmarshal(signed.Payload, value); err != nil {
+	n, isNotification := any(value).(*Notification)
+	var err error
+	if isNotification {
+		err = n.unmarshal(signed.Payload)
+	} else {
+		err = json.Unmarshal(signed.Payload, value)
+	}
+	if err != nil {
 		return nil, describe(err)
 	}
 	P(value).setSigned(signed)
 	// Nested JWS come first, since a notification may take its date from one.
-	if n, ok := any(value).(*Notification); ok {
+	if isNotification {
 		if err := n.readNested(r); err != nil {
 			return nil, err
 		}

@@ -10,7 +10,21 @@ import (
 	"strings"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
+	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
 )
+
+var connections = &connector{roots: newRoots()}
+
+// DynamoDB returns a client, and begins to connect while the rest of the function starts.
+func DynamoDB() *dynamodb.Client {
+	client := dynamodb.NewFromConfig(Config())
+	o := client.Options()
+	endpoint, err := o.EndpointResolverV2.ResolveEndpoint(context.Background(), dynamodb.EndpointParameters{Region: &o.Region, Endpoint: o.BaseEndpoint})
+	if err == nil { // otherwise the first request fails, and says why
+		connections.begin(&endpoint.URI)
+	}
+	return client
+}
 
 // Config returns the configuration for any service's client. It reads no file and makes no call.
 // AWS_ENDPOINT_URL and its forms such as AWS_ENDPOINT_URL_DYNAMODB are honoured unless empty.
@@ -18,6 +32,7 @@ func Config() aws.Config {
 	config := aws.Config{
 		Region:      os.Getenv("AWS_REGION"),
 		Credentials: aws.CredentialsProviderFunc(credentials),
+		HTTPClient: connections.client(),
 	}
 	config.ConfigSources = append(config.ConfigSources, serviceEndpoints{})
 	if endpoint := os.Getenv("AWS_ENDPOINT_URL"); endpoint != "" {

@@ -42,6 +42,10 @@ func MustLoad() *process.Env {
 }
 
 func load(env *process.Env) error {
+	// First, so that connecting overlaps the rest.
+	if err := openTable(env); err != nil {
+		return err
+	}
 	binary, err := os.Executable()
 	if err != nil {
 		return err
@@ -64,16 +68,25 @@ func load(env *process.Env) error {
 	}
 	env.Metrics = metrics.New(os.Stdout, os.Getenv("COUNTERFOIL_STACK"), env.Now)
 	env.Secrets = &secret.Resolver{SSM: awsenv.Parameters(awsenv.Load)}
+	return nil
+}
 
+func openTable(env *process.Env) (err error) {
 	switch data, table := os.Getenv("COUNTERFOIL_DATA"), os.Getenv("COUNTERFOIL_TABLE"); {
 	case data != "":
 		env.Table, err = bolt.Open(data)
 	case table != "":
-		env.Table = dynamo.New(dynamodb.NewFromConfig(awsenv.Config()), table)
+		env.Table = dynamo.New(awsenv.DynamoDB(), table)
 	default:
 		err = errors.New("set COUNTERFOIL_TABLE to the table's name, or COUNTERFOIL_DATA to a data file")
 	}
 	return err
+}
+
+// PrepareToVerify has Go build its table for the curve P-384, which signs Apple's certificates, while the
+// function starts. Otherwise the first request waits for it.
+func PrepareToVerify() {
+	go func() { _, _ = ecdh.P384().NewPrivateKey(append(make([]byte, 47), 1)) }() // only the table is wanted
 }
 
 // runsLocally reports whether this is `sam local`, or the data is in a file or DynamoDB Local. A stack sets none of these.

@@ -49,13 +49,13 @@ func BenchmarkVerification(b *testing.B) {
 		note("Node", run("testdata", testenv.Command(b, "node"), "apple-library.cjs", jws))
 	}
 
-	compare("Verify a transaction JWS, chain cached", times["VerifyTransaction"], times["FloorTransaction"], 1.3)
+	compare("Verify a transaction JWS, chain cached", times["VerifyTransaction"], times["FloorTransaction"], 1.2)
 	compare("The same, first time", times["UncachedTransaction"], times["FloorTransaction"], noTarget)
-	compare("The same, by Apple's Node library", times["Node"], times["FloorTransaction"], noTarget)
-	compare("Verify a V2 notification with two nested JWS", times["VerifyNotification"], times["FloorNotification"], 1.6)
+	compare("The same, by Apple's Node library with no cache", times["Node"], times["FloorTransaction"], noTarget)
+	compare("Verify a V2 notification with two nested JWS", times["VerifyNotification"], times["FloorNotification"], 1.35)
 	for _, count := range []int{2, 187} {
 		sample := fmt.Sprint("Receipt/purchases=", count)
-		compare(fmt.Sprintf("Verify a receipt with %d purchases, chain cached", count), times["Verify"+sample], times["Floor"+sample], 4.5)
+		compare(fmt.Sprintf("Verify a receipt with %d purchases, chain cached", count), times["Verify"+sample], times["Floor"+sample], map[int]float64{2: 4.5, 187: 2}[count])
 		compare("The same, first time", times["Uncached"+sample], times["Floor"+sample], noTarget)
 	}
 }
