@@ -32,7 +32,7 @@ func Config() aws.Config {
 	config := aws.Config{
 		Region:      os.Getenv("AWS_REGION"),
 		Credentials: aws.CredentialsProviderFunc(credentials),
-		HTTPClient: connections.client(),
+		HTTPClient:  connections.client(),
 	}
 	config.ConfigSources = append(config.ConfigSources, serviceEndpoints{})
 	if endpoint := os.Getenv("AWS_ENDPOINT_URL"); endpoint != "" {

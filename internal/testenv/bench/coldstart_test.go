@@ -1,11 +1,15 @@
 package bench_test
 
 import (
+	"bytes"
 	"net/http"
-	"net/http/httptest"
 	"net/http/httputil"
 	"net/url"
+	"os"
+	"path/filepath"
+	"runtime"
 	"slices"
+	"strconv"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -16,7 +20,7 @@ import (
 )
 
 const (
-	coldRounds = 101
+	coldRounds = 61
 	// warmUps are purchases stored beforehand, so that Java has compiled DynamoDB Local's paths.
 	warmUps = 500
 )

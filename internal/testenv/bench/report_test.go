@@ -14,6 +14,9 @@ import (
 // rows is the report, in the order measured.
 var rows []string
 
+// costs is the cost model's table, once its units are measured.
+var costs string
+
 // binaries is the folder of the programs built for this run.
 var binaries string
 
@@ -27,6 +30,9 @@ func TestMain(m *testing.M) {
 	if len(rows) > 0 {
 		fmt.Printf("\n%s, %s/%s, %d cores\n\n", runtime.Version(), runtime.GOOS, runtime.GOARCH, runtime.NumCPU())
 		fmt.Printf("| Measure | Result | Floor or baseline | Ratio | Target |\n|---|---|---|---|---|\n%s\n", strings.Join(rows, "\n"))
+	}
+	if costs != "" {
+		fmt.Printf("\n%s\n", costs)
 	}
 }
 

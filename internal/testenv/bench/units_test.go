@@ -18,10 +18,12 @@ func BenchmarkUnits(b *testing.B) {
 	proxy := dynamotest.New(b).Proxy(b)
 	w, ctx := newWorld(b, proxy.Store), b.Context()
 	s := w.subscribers(1)[0]
+	measured := map[string]usage{}
 	meter := func(operation string, do func()) {
 		proxy.Take()
 		do()
 		calls := proxy.Take()
+		measured[operation] = usage{reads: calls.ReadUnits(), writes: calls.WriteUnits()}
 		row("DynamoDB: "+operation, fmt.Sprintf("requests %d, read units %g, write units %g", len(calls), calls.ReadUnits(), calls.WriteUnits()), "", "", "")
 	}
 	meter("first purchase", func() { w.post(receiptsPath, s.purchase) })
@@ -56,4 +58,5 @@ func BenchmarkUnits(b *testing.B) {
 	w.Apple.Advance(10 * time.Minute)
 	head := testenv.Must(w.Ledger.Find(ctx, w.Project, s.firstID))[0]
 	meter("check with Apple", func() { testenv.Must(checker.Check(ctx, w.Project, head)) })
+	costs = costTable(b, measured)
 }
