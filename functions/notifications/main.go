@@ -5,12 +5,12 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/api"
 	"github.com/counterfoil-iap/counterfoil/internal/api/notifications"
 	"github.com/counterfoil-iap/counterfoil/internal/lambda/gateway"
+	_ "github.com/counterfoil-iap/counterfoil/internal/lambda/p384" // shortens the first chain check
 	"github.com/counterfoil-iap/counterfoil/internal/lambda/startup"
 	"github.com/counterfoil-iap/counterfoil/internal/wire"
 )
 
 func main() {
-	startup.PrepareToVerify()
 	env := startup.MustLoad()
 	gateway.Start(api.NewRouter(env, notifications.Routes(wire.New(env).AppStore)))
 }

@@ -9,12 +9,12 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/api/itunes"
 	"github.com/counterfoil-iap/counterfoil/internal/api/receipts"
 	"github.com/counterfoil-iap/counterfoil/internal/lambda/gateway"
+	_ "github.com/counterfoil-iap/counterfoil/internal/lambda/p384" // shortens the first chain check
 	"github.com/counterfoil-iap/counterfoil/internal/lambda/startup"
 	"github.com/counterfoil-iap/counterfoil/internal/wire"
 )
 
 func main() {
-	startup.PrepareToVerify()
 	env := startup.MustLoad()
 	p := wire.New(env)
 	intake := receipts.NewIntake(env, p.Ledger, p.AppStore)

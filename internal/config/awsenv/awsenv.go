@@ -13,7 +13,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
 )
 
-var connections = &connector{roots: newRoots()}
+var connections connector
 
 // DynamoDB returns a client, and begins to connect while the rest of the function starts.
 func DynamoDB() *dynamodb.Client {

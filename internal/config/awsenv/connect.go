@@ -21,7 +21,6 @@ const (
 
 // connector makes the TLS connections of all of a function's AWS clients.
 type connector struct {
-	roots roots
 	early atomic.Pointer[earlyConnection]
 }
 
@@ -53,7 +52,6 @@ func (c *connector) begin(endpoint *url.URL) {
 		conn, _ := c.dial(context.Background(), "tcp", early.address)
 		early.done <- conn
 	}()
-	go c.roots.bundle()
 }
 
 func (c *connector) connect(ctx context.Context, network, address string) (net.Conn, error) {
@@ -80,7 +78,7 @@ func (c *connector) dial(ctx context.Context, network, address string) (net.Conn
 			ServerName: host, MinVersion: tls.VersionTLS12,
 			InsecureSkipVerify: true, // VerifyConnection makes the same check, at less cost
 			VerifyConnection: func(state tls.ConnectionState) error {
-				if err := c.roots.verify(host, state.PeerCertificates); err != nil {
+				if err := verify(host, state.PeerCertificates); err != nil {
 					return &tls.CertificateVerificationError{UnverifiedCertificates: state.PeerCertificates, Err: err}
 				}
 				return nil

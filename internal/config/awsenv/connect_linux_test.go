@@ -61,7 +61,7 @@ func TestConnections(t *testing.T) {
 	} {
 		server := c.authority.Server(t, http.NotFoundHandler(), c.change)
 		server.StartTLS()
-		ours := &connector{roots: newRoots()}
+		ours := &connector{}
 		ours.begin(testenv.Must(url.Parse(server.URL)))
 		err := get(t, ours, server.URL)
 		conn, goErr := tls.Dial("tcp", server.Listener.Addr().String(), nil)
@@ -69,7 +69,7 @@ func TestConnections(t *testing.T) {
 			t.Errorf("%s: we say %v, and Go says %v", name, err, goErr)
 		}
 		if goErr == nil {
-			_, err = conn.ConnectionState().PeerCertificates[1].Verify(x509.VerifyOptions{Roots: ours.roots.named(conn.ConnectionState().PeerCertificates)})
+			_, err = conn.ConnectionState().PeerCertificates[1].Verify(x509.VerifyOptions{Roots: rootsNamedBy(conn.ConnectionState().PeerCertificates)})
 			if (err == nil) != (c.authority == inFile) {
 				t.Errorf("%s: the short way says %v", name, err)
 			}
@@ -86,7 +86,7 @@ func TestConnections(t *testing.T) {
 			}
 		}
 		server.StartTLS()
-		ours := &connector{roots: newRoots()}
+		ours := &connector{}
 		ours.begin(testenv.Must(url.Parse(server.URL)))
 		ours.early.Load().begun = time.Now().Add(-age)
 		if err := get(t, ours, server.URL); err != nil || connections.Load() != want {

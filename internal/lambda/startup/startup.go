@@ -3,7 +3,6 @@ package startup
 
 import (
 	"cmp"
-	"crypto/ecdh"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -80,12 +79,6 @@ func openTable(env *process.Env) (err error) {
 		err = errors.New("set COUNTERFOIL_TABLE to the table's name, or COUNTERFOIL_DATA to a data file")
 	}
 	return err
-}
-
-// PrepareToVerify has Go build its table for the curve P-384, which signs Apple's certificates, while the
-// function starts. Otherwise the first request waits for it.
-func PrepareToVerify() {
-	go func() { _, _ = ecdh.P384().NewPrivateKey(append(make([]byte, 47), 1)) }() // only the table is wanted
 }
 
 // runsLocally reports whether this is `sam local`, or the data is in a file or DynamoDB Local. A stack sets none of these.
