@@ -103,11 +103,11 @@ func TestTheTemplateDeclaresExactlyTheVariablesThatAreRead(t *testing.T) {
 		`{{if and .Module .Module.Main}}{{range .GoFiles}}{{$.Dir}}/{{.}}{{"\n"}}{{end}}{{end}}`, "./...")
 	out, err := list.Output()
 	testenv.Check(t, err)
-	// The SDK's own variables are set by Lambda, but for the one that points at DynamoDB Local. GOMEMLIMIT is Go's own.
+	// The SDK's own variables are set by Lambda, but for the one that points at DynamoDB Local. GOMEMLIMIT and SSL_CERT_FILE are Go's own.
 	used := map[string]bool{"AWS_ENDPOINT_URL_DYNAMODB": true}
 	find := func(text []byte, pattern string) {
 		for _, match := range regexp.MustCompile(pattern).FindAllSubmatch(text, -1) {
-			if name := string(match[1]); !strings.HasPrefix(name, "AWS_") && name != "GOMEMLIMIT" {
+			if name := string(match[1]); !strings.HasPrefix(name, "AWS_") && name != "GOMEMLIMIT" && name != "SSL_CERT_FILE" {
 				used[name] = true
 			}
 		}
