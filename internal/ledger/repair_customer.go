@@ -85,7 +85,8 @@ func (r *repair) readPast(ctx context.Context, project *config.Project, user str
 		}
 		if ev.Type == purchase.Merged {
 			p.merged = ev.ID
-		} else if ev.Type == purchase.Granted || ev.Type == purchase.GrantWithdrawn {
+		}
+		if ev.Type == purchase.Granted || ev.Type == purchase.GrantWithdrawn {
 			p.grants[ev.Entitlement] = *ev
 		}
 		return nil
@@ -175,8 +176,8 @@ func dropIfDamaged[T any](r *repair, u *unit, item storage.Item) {
 
 // event replaces a damaged event, so that its deliveries can be replayed, and takes a deleted party out of any other.
 func (r *repair) event(u *unit, item storage.Item, user string) error {
-	ev, damaged := schema.Decode[purchase.Event](item)
-	if damaged != nil {
+	ev, err := schema.Decode[purchase.Event](item)
+	if schema.IsDamaged(err) {
 		id := strings.TrimPrefix(item.Sort, schema.EventPrefix)
 		at := isotime.Time(cmp.Or(purchase.EventIDTime(id), u.now))
 		schema.Fill(&item, purchase.Event{

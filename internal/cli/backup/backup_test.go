@@ -109,7 +109,7 @@ func TestABadFileChangesNothing(t *testing.T) {
 		"line damaged":  {strings.Replace(file, `"version":`, `"version"`, 1), "line 2 of the export is damaged"},
 		"two exports":   {file + file, "after the end"},
 		"newer items":   {strings.Replace(file, `"format":1`, `"format":99`, 1), "newer format"},
-		"a newer item": {lines[0] + `{"format":99,"item":{}}` + "\n", "newer format"},
+		"a newer item":  {lines[0] + `{"format":99,"item":{}}` + "\n", "newer format"},
 		"newer file":    {strings.Replace(file, `_export":1`, `_export":2`, 1), "newer format"},
 	} {
 		into := rig.Bolt(t)
