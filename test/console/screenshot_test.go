@@ -26,7 +26,21 @@ func (s *site) emulate(width, height int64, scheme string) {
 	testenv.Check(s.t, err)
 }
 
-// fits checks that nothing on the page lies beyond the window's width, on a desktop and on a phone.
+// brokenWords is a script that lists the words that lie on two lines. An id may break anywhere.
+const brokenWords = `(() => {
+	const broken = [], range = new Range(), texts = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT);
+	for (let text; text = texts.nextNode();) {
+		if (text.parentElement.closest('code, bdi, pre, thead')) continue;
+		for (const word of text.data.matchAll(/(?<!\S)[A-Za-z]{2,20}(?![\w@])/g)) {
+			range.setStart(text, word.index);
+			range.setEnd(text, word.index + word[0].length);
+			if (new Set([...range.getClientRects()].map((box) => box.top)).size > 1) broken.push(word[0]);
+		}
+	}
+	return broken;
+})()`
+
+// fits checks that words are whole and that nothing on the page lies beyond the window's width, on a desktop and on a phone.
 func (s *site) fits(page string) {
 	s.t.Helper()
 	s.gone(".loading")
@@ -36,6 +50,9 @@ func (s *site) fits(page string) {
 			s.emulate(width, 800, scheme)
 			if over := eval[int](s.tab, "document.documentElement.scrollWidth - innerWidth"); over > 0 {
 				s.t.Errorf("%s is %d pixels too wide for a %s", page, over, screen)
+			}
+			if broken := eval[[]string](s.tab, brokenWords); len(broken) > 0 {
+				s.t.Errorf("%s breaks %q across lines on a %s", page, broken, screen)
 			}
 			grounds[eval[string](s.tab, "getComputedStyle(document.body).backgroundColor")] = true
 			if *screenshots != "" {
