@@ -90,11 +90,15 @@ paths:
                     properties:
                       id: {type: string}
                       latest_receipt: {type: boolean}
-                      transaction: {type: object}
+                      transaction:
+                        type: object
+                        required: [type]
+                        properties:
+                          type: {type: string}
+                          customer: {$ref: '#/components/schemas/Subscriptions'}
                       collection: {type: array, items: {type: object}, description: One VerifiedPurchase for each product.}
                       ineligible_for_intro_price: {type: array, items: {type: string}}
                       warning: {type: string}
-                      customer: {$ref: '#/components/schemas/Subscriptions'}
                   code: {type: integer, const: 6777017}
                   message: {type: string}
                   reason: {type: string, description: The error code that /v1/receipts would give.}

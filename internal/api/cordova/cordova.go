@@ -32,12 +32,13 @@ type receipt struct {
 	LatestReceipt bool   `json:"latest_receipt"`
 	Transaction   struct {
 		Type string `json:"type"`
+		// Customer is our own addition. It is here because the plugin hands the app each answer's transaction,
+		// where receipt.raw stays the first answer for ever.
+		Customer *customer.Answer `json:"customer,omitempty"`
 	} `json:"transaction"`
 	Collection         []row    `json:"collection"`
 	IneligibleForIntro []string `json:"ineligible_for_intro_price"`
 	Warning            string   `json:"warning,omitempty"`
-	// Customer is not part of the plugin's protocol. The app finds it in receipt.raw.
-	Customer *customer.Answer `json:"customer,omitempty"`
 }
 
 type refusal struct {
@@ -98,8 +99,8 @@ func validate(c *api.Call, in *receipts.Intake) (receipt, error) {
 	if err != nil {
 		return receipt{}, err
 	}
-	data := receipt{ID: req.appID, LatestReceipt: true, Customer: recorded.Customer(), Warning: req.warning}
-	data.Transaction.Type = req.platform
+	data := receipt{ID: req.appID, LatestReceipt: true, Warning: req.warning}
+	data.Transaction.Type, data.Transaction.Customer = req.platform, recorded.Customer()
 	data.Collection, data.IneligibleForIntro = collect(recorded)
 	if err := recorded.Refusal(req.expectedID); err != nil {
 		// The plugin learns what a customer owns from a success alone, and sends the same last transaction every time.

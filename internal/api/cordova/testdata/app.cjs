@@ -29,7 +29,7 @@ class XMLHttpRequest {
 function report() {
   const { store } = window.CdvPurchase;
   result.owned = products.filter((id) => store.owned(id));
-  result.entitlements = store.verifiedReceipts[0]?.raw.customer.entitlements;
+  result.entitlements = store.verifiedReceipts[0]?.nativeTransactions[0].customer.entitlements;
   process.stdout.write(JSON.stringify(result), () => process.exit());
 }
 
