@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -18,6 +19,7 @@ import (
 
 	"github.com/counterfoil-iap/counterfoil/internal/cli/scenario"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
+	"github.com/counterfoil-iap/counterfoil/internal/text/textenc"
 )
 
 type simulateFlags struct {
@@ -33,7 +35,8 @@ func newSimulate(env *Env) *cobra.Command {
 		Short: "Play a purchase scenario against a local App Store",
 		Long: `Simulate plays a shipped scenario, or your own YAML file, through the real handlers on a
 throwaway store, and prints what the customer could access when. It calls nothing outside the
-process. The status is 1 if an expectation fails.
+process. The status is 1 if an expectation fails. A shipped scenario buys one of your own
+products, if there is a counterfoil.yaml in this folder or you give --config.
 
 With --serve it is an App Store on loopback for a running server, driven over HTTP.`,
 		Example: `  counterfoil simulate --list
@@ -70,6 +73,9 @@ func completeScenario(_ *cobra.Command, _ []string, typed string) ([]string, cob
 }
 
 func (f *simulateFlags) run(ctx context.Context, env *Env, name string) error {
+	if f.config == "" && (f.serve && name == "" || f.project != "") && hasConfig() {
+		f.config = config.FileName
+	}
 	switch {
 	case f.list && name != "":
 		return usagef("--list takes no scenario")
@@ -86,9 +92,15 @@ func (f *simulateFlags) run(ctx context.Context, env *Env, name string) error {
 		}
 		return err
 	}
-	s, err := f.load(name)
+	s, notes, err := f.load(name)
 	if err != nil {
 		return err
+	}
+	if f.serve {
+		notes = append(notes, s.SellAll()...)
+	}
+	for _, note := range notes {
+		fmt.Fprintln(env.Stderr, textenc.Printable(note))
 	}
 	if f.serve {
 		return f.serveStore(ctx, env, s)
@@ -108,29 +120,48 @@ func listScenarios(env *Env) error {
 	return table.Flush()
 }
 
-// load prefers a file to a shipped scenario of the same name.
-func (f *simulateFlags) load(name string) (*scenario.Scenario, error) {
-	project, err := f.chosenProject()
+// load prefers a file to a shipped scenario of the same name. Its notes say what it made of the user's products.
+func (f *simulateFlags) load(name string) (s *scenario.Scenario, notes []string, err error) {
+	project, err := f.chosenProject(f.config)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	if name == "" {
-		return scenario.Parse("the catalogue", []byte("steps: []"), project)
+		s, err = scenario.Parse("the catalogue", []byte("steps: []"), project)
+		return s, nil, err
 	}
-	if info, err := os.Stat(name); !strings.ContainsAny(name, `./\`) && (errors.Is(err, fs.ErrNotExist) || err == nil && info.IsDir()) {
-		return scenario.Shipped(name, project)
+	if info, err := os.Stat(name); strings.ContainsAny(name, `./\`) || !errors.Is(err, fs.ErrNotExist) && (err != nil || !info.IsDir()) {
+		s, err = scenario.Load(name, project)
+		return s, nil, err
 	}
-	return scenario.Load(name, project)
+	if s, err = scenario.Shipped(name, project); err != nil {
+		return nil, nil, err
+	}
+	// A config that was not asked for gives only a product. Its policies could change what the scenario is about.
+	if project == nil && hasConfig() {
+		if project, err = f.chosenProject(config.FileName); err != nil {
+			notes = append(notes, "Playing with built-in products. To use yours, add --config "+config.FileName+".")
+		}
+	}
+	if project != nil {
+		notes = append(notes, cmp.Or(s.Feature(project.Products), "None of your products fits this scenario, so it has built-in ones."))
+	}
+	return s, notes, nil
 }
 
-func (f *simulateFlags) chosenProject() (project *config.Project, err error) {
-	if f.config == "" {
+func hasConfig() bool {
+	_, err := os.Stat(config.FileName)
+	return err == nil
+}
+
+func (f *simulateFlags) chosenProject(path string) (project *config.Project, err error) {
+	if path == "" {
 		if f.project != "" {
 			err = usagef("--project needs --config")
 		}
 		return nil, err
 	}
-	cfg, err := loadConfig(f.config)
+	cfg, err := loadConfig(path)
 	if err != nil {
 		return nil, err
 	}
@@ -140,7 +171,7 @@ func (f *simulateFlags) chosenProject() (project *config.Project, err error) {
 			return p, nil
 		}
 	}
-	return nil, usagef("choose a project with --project: %s has %s", f.config, strings.Join(ids, ", "))
+	return nil, usagef("choose a project with --project: %s has %s", path, strings.Join(ids, ", "))
 }
 
 func (f *simulateFlags) play(ctx context.Context, env *Env, s *scenario.Scenario) error {
@@ -165,7 +196,7 @@ func (f *simulateFlags) serveStore(ctx context.Context, env *Env, s *scenario.Sc
 	}
 	onSale := s.OnSale()
 	if len(onSale) == 0 {
-		return errors.New("nothing can be sold: in the config, give a product its type, and a subscription its length, like {type: auto_renewable, duration: P1M}")
+		return errors.New("nothing can be sold: list a product in the config, or name a scenario")
 	}
 	dir := f.keys
 	if dir == "" {

@@ -71,6 +71,9 @@ func catalogue(products status.Catalogue, report Report) {
 			warn(fmt.Sprintf("the products %s and %s differ only in case", other, id), "Keep the one that App Store Connect has.")
 		}
 		for _, name := range p.Entitlements {
+			if words := strings.Fields(name); len(words) > 1 {
+				warn(fmt.Sprintf("%s unlocks one entitlement called %q", id, name), "If these are several, put commas between them: ["+strings.Join(words, ", ")+"].")
+			}
 			if other := entitlements.add(name); other != "" {
 				warn(fmt.Sprintf("the entitlements %s and %s differ only in case", other, name), "Spell it one way: the app compares it exactly.")
 			}

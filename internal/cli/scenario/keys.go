@@ -4,6 +4,7 @@ import (
 	"crypto/ecdsa"
 	"crypto/elliptic"
 	"crypto/rand"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
@@ -47,7 +48,7 @@ func OpenKeys(dir string) (*Keys, error) {
 			k.api.PrivateKey, err = serverapi.ParsePrivateKey(data)
 			return err
 		}),
-		k.open(sharedSecretFile, func() ([]byte, error) { return []byte(rand.Text()), nil }, func(data []byte) error {
+		k.open(sharedSecretFile, newSharedSecret, func(data []byte) error {
 			k.sharedSecret = strings.TrimSpace(string(data))
 			return nil
 		}),
@@ -69,6 +70,13 @@ func (k *Keys) open(name string, create func() ([]byte, error), use func([]byte)
 		return fmt.Errorf("%s: %w", path, err)
 	}
 	return nil
+}
+
+// newSharedSecret has the form of Apple's, which doctor checks.
+func newSharedSecret() ([]byte, error) {
+	secret := make([]byte, 16)
+	_, err := rand.Read(secret)
+	return hex.AppendEncode(nil, secret), err
 }
 
 func newSigner() ([]byte, error) {

@@ -144,9 +144,10 @@ in a password manager now, since it is not stored and cannot be shown again.
 Next steps
   1. %s
   2. Check the setup:  counterfoil doctor%s
-  3. Try it locally:   counterfoil serve%[6]s
-  4. Deploy, from the Counterfoil checkout:  make deploy%[7]s
-  5. In App Store Connect, set both App Store Server Notifications URLs (version 2) to
+  3. See a purchase:   counterfoil simulate grace-period%[6]s
+  4. Try it locally:   counterfoil serve%[6]s
+  5. Deploy, from the Counterfoil checkout:  make deploy%[7]s
+  6. In App Store Connect, set both App Store Server Notifications URLs (version 2) to
      https://YOUR-API/v1/notifications/%[3]s
 `, path, p.answers.ID, p.PublicKey, p.SecretKey, products, flag, variable)
 }
