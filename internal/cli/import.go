@@ -24,6 +24,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/text/textenc"
 	"github.com/counterfoil-iap/counterfoil/internal/wire"
+	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
 // failuresShown is how many failed rows are printed. The file has them all.
@@ -31,8 +32,8 @@ const failuresShown = 10
 
 type importFlags struct {
 	deploymentFlags
-	project, failures, userColumn                 string
-	dryRun, allowUnowned, overwrite, keepExisting bool
+	project, failures, userColumn                           string
+	dryRun, allowUnowned, reassign, overwrite, keepExisting bool
 }
 
 func newImport(env *Env) *cobra.Command {
@@ -40,25 +41,29 @@ func newImport(env *Env) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "import FILE",
 		Short: "Bring in purchases from CSV or JSON Lines, or restore an export",
-		Long: `Import reads CSV or JSON Lines, with - for standard input. Each row has a user_id and one of
-receipt_data, signed_transaction_info and original_transaction_id. It sends no webhooks, never takes
-a purchase from its owner, and is safe to stop and to repeat. Rows that fail are written with their
-reasons to a file that you can mend and import.
+		Long: `Import reads CSV or JSON Lines, gzipped or not, with - for standard input. Each row has a user_id and
+one of receipt_data, signed_transaction_info, original_transaction_id and purchase_token. RevenueCat's
+transaction export is read as it is delivered.
+
+It sends no webhooks, and is safe to stop and to repeat. It takes a purchase from its owner only with
+--reassign. Rows that fail are written with their reasons to a file that you can fix and import.
 
 A file that export wrote as JSON Lines is recognised, and restored item by item.`,
 		Example: `  counterfoil import --dry-run customers.csv
   counterfoil import customers.csv --table TABLE
-  gunzip -c backup.jsonl.gz | counterfoil import - --data restored.db`,
+  counterfoil import transactions.csv.gz --reassign --table TABLE
+  counterfoil import backup.jsonl.gz --data restored.db`,
 		Args: oneArg(true, "one FILE, or - for standard input"),
 		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd.Context(), env, args[0]) },
 	}
 	f.register(cmd)
 	flags := cmd.Flags()
 	flags.StringVar(&f.project, "project", "", "import into the project with this `ID`, or restore only its items")
-	flags.BoolVar(&f.dryRun, "dry-run", false, "check everything, and store nothing")
+	flags.BoolVar(&f.dryRun, "dry-run", false, "check everything, show a few results, and store nothing")
 	flags.StringVar(&f.failures, "failures", "", "write failed rows to this `FILE` (default: NAME.failed.csv or .jsonl, in the current folder)")
 	flags.StringVar(&f.userColumn, "user-column", "", "take user ids from the column or key with this `NAME`")
 	flags.BoolVar(&f.allowUnowned, "allow-unowned", false, "record the purchases of rows that have no user id")
+	flags.BoolVar(&f.reassign, "reassign", false, "move what only an earlier import has claimed to the users in this file")
 	flags.BoolVar(&f.overwrite, "overwrite", false, "in a restore, replace stored items that differ from the export")
 	flags.BoolVar(&f.keepExisting, "keep-existing", false, "in a restore, leave stored items that differ, and add the rest")
 	cmd.MarkFlagsMutuallyExclusive("overwrite", "keep-existing")
@@ -79,11 +84,19 @@ func (f *importFlags) run(ctx context.Context, env *Env, path string) error {
 	if regular := regularFile(file); regular != nil {
 		source.size = regular.Size()
 	}
-	content := bufio.NewReader(source)
+	text, gzipped, err := importer.Unpack(source)
+	if err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	content := bufio.NewReader(text)
 	start, err := content.Peek(backup.SniffBytes)
 	switch {
 	case err != nil && !errors.Is(err, io.EOF):
-		return err
+		return fmt.Errorf("%s: %w", path, err)
+	case backup.IsExport(start) && f.reassign:
+		return usagef("--reassign is for importing purchases, and %s is an export to restore", path)
+	case backup.IsExport(start) && gzipped:
+		return f.restore(ctx, env, deployment, content, content)
 	case backup.IsExport(start):
 		return f.restore(ctx, env, deployment, file, content)
 	case f.overwrite || f.keepExisting:
@@ -105,7 +118,8 @@ func (f *importFlags) openTarget(ctx context.Context) (storage.Table, func() err
 }
 
 func failuresPath(path, extension string) string {
-	name := strings.TrimSuffix(filepath.Base(path), filepath.Ext(path))
+	name := strings.TrimSuffix(filepath.Base(path), ".gz")
+	name = strings.TrimSuffix(name, filepath.Ext(name))
 	if path == "-" {
 		name = "import"
 	}
@@ -133,21 +147,36 @@ func (f *importFlags) importRows(ctx context.Context, env *Env, deployment *proc
 	defer failures.discard()
 
 	fmt.Fprintf(env.Stderr, "Reading %s.\n", rows.Description)
+	for _, column := range rows.Columns {
+		fmt.Fprintln(env.Stderr, " ", column)
+	}
+	if rows.HasHistory() && project.CreditsSince == 0 && sellsCredits(project) {
+		fmt.Fprintln(env.Stderr, "warning: every consumable in the file is credited again; to prevent that, set credits_since in the config")
+	}
+	var tally importer.Tally
 	in, gaps, bar := wire.New(deployment), catalogueGaps{problems: map[string]string{}}, newProgress(env.Stderr)
 	in.Ledger.CatalogueGap = gaps.note
 	summary, err := importer.Run(ctx, in, project, rows, importer.Options{
-		AllowUnowned: f.allowUnowned, Failures: failures,
-		OnRow: func(line int, failure error, soFar importer.Summary) {
-			if failure != nil && soFar.Failed <= failuresShown {
+		AllowUnowned: f.allowUnowned, Reassign: f.reassign, Failures: failures,
+		OnRow: func(row importer.Result, soFar importer.Summary) {
+			if tally.Add(&row); row.Failure != nil && soFar.Failed <= failuresShown {
 				bar.clear()
-				fmt.Fprintf(env.Stderr, "line %d: %s\n", line, textenc.Printable(failure.Error()))
+				fmt.Fprintf(env.Stderr, "line %d: %s\n", row.Line, textenc.Printable(row.Failure.Error()))
 			}
 			bar.showf("%s%d rows, %d failed", source.percent(), soFar.Rows(), soFar.Failed)
 		},
 	})
 	bar.clear()
 	gaps.print(env.Stderr)
+	if f.dryRun {
+		tally.WriteSamples(env.Stdout)
+	}
+	tally.WriteStores(env.Stdout)
 	return f.conclude(env, summary, failures, err)
+}
+
+func sellsCredits(project *config.Project) bool {
+	return slices.ContainsFunc(slices.Collect(maps.Values(project.Products)), func(p status.Product) bool { return len(p.Credits) > 0 })
 }
 
 func (f *importFlags) conclude(env *Env, s importer.Summary, failures *wholeFile, stopped error) error {
@@ -155,12 +184,16 @@ func (f *importFlags) conclude(env *Env, s importer.Summary, failures *wholeFile
 	if f.dryRun {
 		verb = "would be imported"
 	}
-	fmt.Fprintf(env.Stdout, "%s: %d %s, %d already known, %d failed.\n", counted(s.Rows(), "row"), s.Imported, verb, s.Unchanged, s.Failed)
+	skipped := ""
+	if s.Skipped > 0 {
+		skipped = fmt.Sprintf(" %d left out,", s.Skipped)
+	}
+	fmt.Fprintf(env.Stdout, "%s: %d %s, %d already known,%s %d failed.\n", counted(s.Rows(), "row"), s.Imported, verb, s.Unchanged, skipped, s.Failed)
 	if s.Failed > 0 {
 		if err := failures.keep(); err != nil {
 			return errors.Join(stopped, err)
 		}
-		fmt.Fprintf(env.Stdout, "The failed rows are in %s, with their reasons. Mend them there, and import that file.\n", failures.path)
+		fmt.Fprintf(env.Stdout, "The failed rows are in %s, with their reasons. Fix them there, and import that file.\n", failures.path)
 	}
 	if stopped != nil {
 		fmt.Fprintln(env.Stdout, "The import did not reach the end of the file. It is safe to run it again from the start.")

@@ -24,11 +24,7 @@ func (e *edit) claimByPost(posted *status.Purchase, signed status.Instant, opts 
 	c := claim{Owner: schema.Owner{User: opts.User, Proof: signed, Anonymous: opts.Anonymous}, addOnly: opts.NoTransfer}
 	c.Device = textenc.Clip(opts.Device, maxDeviceBytes)
 	if opts.Import {
-		// An import shows no device's proof. Its file may also be older than a payment of the last day.
-		if c.Proof = noProof; e.head.Owner(c.User) >= 0 {
-			return e.claim(c, schema.Payer{})
-		}
-		return e.claim(c, schema.Payer{At: e.now - day})
+		return e.claimByImport(c, opts.Correction)
 	}
 	var shown schema.Payer
 	if n := len(posted.Transactions); n > 0 {

@@ -28,6 +28,8 @@ type edit struct {
 
 	// presumedWrong says that the previous owner turned out to be no user, so this is no transfer.
 	presumedWrong bool
+	// corrected says that an import has replaced the owners of an earlier one, and onlyConfirmed that it found the owner right.
+	corrected, onlyConfirmed bool
 	// taker is the user whose claim made them an owner, and tokenNamesClaimant says that a new token names the one who claims.
 	taker              string
 	tokenNamesClaimant bool

@@ -113,6 +113,8 @@ func (l *Ledger) erase(ctx context.Context, project *config.Project, user string
 		switch {
 		case strings.HasPrefix(item.Sort, schema.TokenPrefix):
 			u.delete(schema.LinkKey(project.ID, strings.TrimPrefix(item.Sort, schema.TokenPrefix)))
+		case strings.HasPrefix(item.Sort, schema.PromotionPrefix):
+			u.delete(u.promotionOf(item))
 		case strings.HasPrefix(item.Sort, schema.EventPrefix):
 			ev, err := schema.Decode[purchase.Event](item)
 			if err == nil {

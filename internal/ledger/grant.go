@@ -19,8 +19,16 @@ func (l *Ledger) Grant(ctx context.Context, project *config.Project, user, entit
 	return l.transact(ctx, project, func(u *unit) error {
 		key := u.customer(user).Grant(entitlement)
 		old, found, err := read[schema.Grant](u, key)
-		if err != nil || found && old.Until == status.At(until) {
+		if err != nil {
 			return err
+		}
+		if found && old.Until == status.At(until) {
+			if old.Ends != nil {
+				// Support has confirmed it, so no import may take it back.
+				old.Ends = nil
+				write(u, key, old)
+			}
+			return nil
 		}
 		if found {
 			u.retireGrant(user, old)
@@ -46,6 +54,7 @@ func (l *Ledger) Withdraw(ctx context.Context, project *config.Project, user, en
 
 // retireGrant keeps the time for which a grant held, off the read path, for evaluating the past.
 func (u *unit) retireGrant(user string, g schema.Grant) {
+	g.Ends = nil
 	if g.Until == 0 || g.Until > u.now {
 		g.Until = u.now
 	}

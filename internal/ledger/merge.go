@@ -91,7 +91,7 @@ func (e *edit) succeed(i int, to string) error {
 		owner.Anonymous = profile.Anonymous
 	}
 	e.head.Owners[i], e.taker = owner, to
-	if !owner.Anonymous {
+	if !owner.Anonymous || owner.Proof == noProof {
 		e.head.Moved = e.now
 	}
 	return nil
@@ -136,6 +136,10 @@ func (u *unit) moveItem(item storage.Item, from, to string) (bool, error) {
 		return true, err
 	case under(schema.GrantPrefix):
 		return true, u.mergeGrant(item, to)
+	case under(schema.PromotionPrefix):
+		if err := u.movePromotion(item, to); err != nil {
+			return false, err
+		}
 	case under(schema.TokenPrefix):
 		token, err := schema.Decode[string](item)
 		if err != nil {
@@ -187,6 +191,8 @@ func (u *unit) mergeGrant(item storage.Item, to string) error {
 	if found {
 		u.retireGrant(to, held)
 	}
+	// Support has placed it, so no import may take it back.
+	moving.Ends = nil
 	write(u, key, moving)
 	return nil
 }

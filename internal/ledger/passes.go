@@ -14,7 +14,7 @@ import (
 // behind their own passes. Whoever loses it keeps a mark of the time that they used, so that their others stay in place.
 func (e *edit) handOver(periods []status.Period) error {
 	joined, left := without(e.head.Owners, e.before.Owners...), without(e.before.Owners, e.head.Owners...)
-	if len(joined)+len(left) == 0 || !slices.ContainsFunc(periods, func(p status.Period) bool { return p.Stacks() }) {
+	if len(joined)+len(left) == 0 || e.corrected || !slices.ContainsFunc(periods, func(p status.Period) bool { return p.Stacks() }) {
 		return nil
 	}
 	turns := e.before.Turns

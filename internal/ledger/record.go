@@ -25,6 +25,8 @@ type Options struct {
 	Anonymous bool
 	// Import marks history, for which no webhook is sent.
 	Import bool
+	// Correction lets an import replace owners whom only other imports have named. It is an id for one run over one file.
+	Correction string
 	// NoTransfer refuses a claim that would take a purchase from its owner, however new the proof.
 	NoTransfer bool
 	// IgnoreTokens keeps an appAccountToken from naming an owner this time.
@@ -191,6 +193,7 @@ func (u *unit) recordPurchase(proof purchase.Proof, facts status.Purchase, opts 
 		outcome.Owners = append(outcome.Owners, owner.User)
 	}
 	outcome.Changed, err = e.close()
+	outcome.Changed = outcome.Changed && (!e.onlyConfirmed || e.factsChanged())
 	outcome.View = e.head.ViewFor(opts.User, e.newFacts)
 	return outcome, err
 }

@@ -65,7 +65,7 @@ func (u *unit) leftover(item storage.Item, p, survivor *past) (left, surplus boo
 			return false, false, err
 		}
 		held, _, err := read[schema.Grant](u, u.customer(survivor.user).Grant(grant.Entitlement))
-		if err != nil || held == grant || survivor.grants[grant.Entitlement].ID > p.left.ID {
+		if err != nil || held.Same(grant) || survivor.grants[grant.Entitlement].ID > p.left.ID {
 			return true, true, err
 		}
 		retired, err := u.item(u.oldGrantKey(survivor.user, grant))

@@ -169,7 +169,7 @@ func (w *watching) endGrants() error {
 		if err := w.fetch(key, w.oldGrantKey(w.c.User, grant)); err != nil {
 			return err
 		}
-		if stored, _ := schema.Decode[schema.Grant](w.seen[key]); stored != grant {
+		if stored, _ := schema.Decode[schema.Grant](w.seen[key]); !stored.Same(grant) {
 			continue
 		}
 		user, news, err := w.endIsNews(grant)
@@ -195,7 +195,7 @@ func (w *watching) endIsNews(grant schema.Grant) (user string, news bool, err er
 		After: schema.EventPrefix + purchase.EventIDsAfter((grant.From - 1).Time()),
 	})
 	retired, _ := schema.Decode[schema.Grant](w.seen[w.oldGrantKey(w.c.User, grant)])
-	return w.spelling(schema.Readable[purchase.Event](items)), retired != grant && (w.watched || slices.ContainsFunc(items, waits)), err
+	return w.spelling(schema.Readable[purchase.Event](items)), !retired.Same(grant) && (w.watched || slices.ContainsFunc(items, waits)), err
 }
 
 func waits(item storage.Item) bool { return item.Queue != "" }

@@ -19,7 +19,7 @@ const maxTitleLines = 50
 
 var (
 	separatorLine = regexp.MustCompile(`(?i)^"?sep=([\t!#-~])"?[,;\t ]*$`)
-	valueLike     = regexp.MustCompile(`^(\d{10,}|(MI|ey|ew)[\w+/=.-]{100,})$`)
+	valueLike     = regexp.MustCompile(`^(\d{10,}|GPA\.[\d.-]+|(MI|ey|ew)[\w+/=.-]{100,})$`)
 )
 
 type csvFile struct {
@@ -49,6 +49,9 @@ func openCSV(lines *sheet.Lines, userColumn string) (*csvFile, error) {
 			l, err := findLayout(header, userColumn)
 			switch {
 			case len(l.values()) == 0:
+				if nearMiss == nil && len(header) > 1 && (l.user >= 0 || l.appleReport) {
+					nearMiss = noPurchases(line.Number, l.appleReport)
+				}
 			case err != nil:
 				return nil, fmt.Errorf("line %d: %w", line.Number, err)
 			case l.user >= 0:
@@ -58,15 +61,16 @@ func openCSV(lines *sheet.Lines, userColumn string) (*csvFile, error) {
 			}
 		}
 	}
-	return nil, cmp.Or(nearMiss, errors.New("found no header: a line must name the columns, with user_id and one of receipt_data, signed_transaction_info and original_transaction_id"))
+	return nil, cmp.Or(nearMiss, errors.New("found no header: a line must name the columns, with user_id and one of receipt_data, signed_transaction_info, original_transaction_id and purchase_token"))
 }
 
-func (c *csvFile) describe() string {
-	var values []string
-	for _, i := range c.values() {
-		values = append(values, strconv.Quote(trim(c.header[i])))
+func noPurchases(line int, appleReport bool) error {
+	what := "lists customers, and not their purchases"
+	if appleReport {
+		what = "is one of App Store Connect's reports, which never name a purchase or your user"
 	}
-	return fmt.Sprintf("CSV, with users in %q and purchases in %s", trim(c.header[c.user]), strings.Join(values, " or "))
+	return fmt.Errorf("the file has no transaction ids, receipts or purchase tokens: by the header on line %d, it %s. "+
+		"RevenueCat has them in the Transactions feed of its Scheduled Data Exports. From your own database, export user_id and original_transaction_id", line, what)
 }
 
 func (c *csvFile) next() (row, error) {
@@ -168,9 +172,9 @@ func (c *csvFile) safeCells(cells []string) (safe []string) {
 		}
 		f := cellAt(cells, i)
 		switch _, zeroed := f.long(); {
-		case zeroed || f.damagedAsUser():
+		case zeroed || f.damagedAsUser() || f.placeholder():
 			safe = append(safe, f.text)
-		case i == c.user && f.hasControls():
+		case (i == c.user || i == c.alias) && f.hasControls():
 			// An empty cell in its place keeps the row failing until someone has looked at it.
 			safe = append(safe, "", sheet.Guard(f.text))
 		default:

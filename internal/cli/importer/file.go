@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/counterfoil-iap/counterfoil/internal/appstore/input"
@@ -38,8 +39,9 @@ type format interface {
 type File struct {
 	// Extension is .csv or .jsonl, whichever the content is.
 	Extension string
-	// Description says how the file is being read.
+	// Description says how the file is being read, and Columns what is taken from which.
 	Description string
+	Columns     []string
 
 	format
 	sample []row
@@ -55,7 +57,7 @@ func Open(r io.Reader, userColumn string) (*File, error) {
 		return nil, errors.New("the file is empty")
 	}
 	if _, unreadable := errors.AsType[*textenc.Error](err); unreadable {
-		return nil, fmt.Errorf("%w; a workbook must be saved as CSV, and an archive unpacked", err)
+		return nil, fmt.Errorf("%w; a workbook or a Parquet file must be saved as CSV, and a zip archive unpacked", err)
 	}
 	if err != nil {
 		return nil, err
@@ -71,9 +73,14 @@ func Open(r io.Reader, userColumn string) (*File, error) {
 		if err != nil {
 			return nil, err
 		}
-		f = &File{Extension: ".csv", Description: table.describe(), format: table}
+		f = &File{Extension: ".csv", Description: "CSV", Columns: table.describe(table.header), format: table}
 	}
 	return f, f.readSample()
+}
+
+// HasHistory reports whether the file says what each row unlocked and until when, as RevenueCat's export does.
+func (f *File) HasHistory() bool {
+	return slices.ContainsFunc(f.sample, func(r row) bool { return r.access.stated })
 }
 
 func (f *File) readSample() error {

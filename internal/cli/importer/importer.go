@@ -1,17 +1,20 @@
 // Package importer brings in the purchases that another system knew: rows of a user id with a
-// receipt, a JWS or a transaction id, from CSV or JSON Lines.
+// receipt, a JWS, a transaction id or a purchase token, from CSV or JSON Lines. It also compares
+// RevenueCat's export with what is stored.
 //
-// A row never takes a purchase from an owner, and rows for one purchase are stored in the file's
+// A row takes a purchase from an owner only to correct an earlier import, and rows for one purchase are stored in the file's
 // order. So the first row wins, and importing a file again changes nothing.
 package importer
 
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
 	"sync"
+	"time"
 
 	"golang.org/x/sync/semaphore"
 
@@ -28,33 +31,69 @@ const (
 	maxBytesAtOnce = 2 * maxRowBytes
 	// maxFetches keeps the wait for a turn within Apple's rate limits shorter than a call's timeout.
 	maxFetches = 8
-	// faultsInARow is when the store or Apple counts as down.
+	// faultsInARow is when the table or a store counts as down.
 	faultsInARow = 5
+	// explainedRows is how many rows of each store may serve as samples.
+	explainedRows = 200
 )
 
 // Options vary an import.
 type Options struct {
 	// AllowUnowned records the purchases of a row with no user id.
 	AllowUnowned bool
+	// Reassign moves what only an earlier import has claimed to the user whom this file names.
+	Reassign bool
 	// Failures gets the rows that fail, as a file that can be mended and imported.
 	Failures io.Writer
-	// OnRow, when set, hears of each row in the file's order. Failure is nil for a row that is stored.
-	OnRow func(line int, failure error, soFar Summary)
+	// OnRow, when set, hears of each row in the file's order.
+	OnRow func(result Result, soFar Summary)
 }
 
 // Summary counts rows.
-type Summary struct{ Imported, Unchanged, Failed int }
+type Summary struct{ Imported, Unchanged, Skipped, Failed int }
 
 // Rows is how many were dealt with.
-func (s Summary) Rows() int { return s.Imported + s.Unchanged + s.Failed }
+func (s Summary) Rows() int { return s.Imported + s.Unchanged + s.Skipped + s.Failed }
+
+func (s *Summary) add(result *Result) {
+	switch {
+	case result.Failure != nil:
+		s.Failed++
+	case result.Skipped != "":
+		s.Skipped++
+	case result.Changed:
+		s.Imported++
+	default:
+		s.Unchanged++
+	}
+}
+
+// Result is what became of one row.
+type Result struct {
+	Line int
+	// Store is empty for a row that could not be read.
+	Store string
+	// User is who got it. OtherUser is a second id of the app's own that the row has for them.
+	User, OtherUser string
+	Changed         bool
+	// Gives says what the user has from it. It is filled in only for the first rows of each store.
+	Gives string
+	// Skipped says why a sound row was left out, and what to do. It is the same for many rows.
+	Skipped string
+	Failure error
+}
 
 type run struct {
 	Options
 	ledger  *ledger.Ledger
 	apple   *appstore.Store
 	checker *reverify.Checker
+	stores  ledger.Stores
+	now     func() time.Time
 	project *config.Project
 	file    *File
+	// correction names this run, if it may reassign.
+	correction string
 
 	bytes, fetches *semaphore.Weighted
 	order          order
@@ -64,8 +103,12 @@ type run struct {
 type job struct {
 	row
 	turn
-	changed, askedApple bool
-	err                 error
+	// explain asks for gives, which says what the user has from the row.
+	explain, changed bool
+	gives, skipped   string
+	// asked is the store that was called, if one was.
+	asked string
+	err   error
 }
 
 // Run imports a file into a project. After an error, or when ctx ends, the rows that the summary
@@ -75,8 +118,11 @@ func Run(ctx context.Context, parts *wire.Parts, project *config.Project, file *
 		return Summary{}, fmt.Errorf("cannot read the store: %w", err)
 	}
 	r := &run{
-		Options: options, ledger: parts.Ledger, apple: parts.AppStore, checker: parts.Checker, project: project, file: file,
+		Options: options, ledger: parts.Ledger, apple: parts.AppStore, checker: parts.Checker, stores: parts.Stores, now: parts.Ledger.Now, project: project, file: file,
 		bytes: semaphore.NewWeighted(maxBytesAtOnce), fetches: semaphore.NewWeighted(maxFetches), order: order{holders: map[string]chan struct{}{}},
+	}
+	if options.Reassign {
+		r.correction = rand.Text()[:12]
 	}
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
@@ -94,6 +140,7 @@ func Run(ctx context.Context, parts *wire.Parts, project *config.Project, file *
 }
 
 func (r *run) start(ctx context.Context, jobs chan<- *job, working *sync.WaitGroup) error {
+	seen := map[string]int{}
 	for {
 		next, err := r.file.read()
 		if errors.Is(err, io.EOF) {
@@ -106,9 +153,13 @@ func (r *run) start(ctx context.Context, jobs chan<- *job, working *sync.WaitGro
 			return err
 		}
 		j := &job{row: next, turn: r.order.take()}
+		if r.supports(j.row.store) {
+			seen[j.row.store]++
+			j.explain = seen[j.row.store] <= explainedRows
+		}
 		working.Go(func() {
 			defer r.order.finish(&j.turn)
-			j.err = r.store(ctx, j)
+			j.err = r.record(ctx, j)
 		})
 		select {
 		case jobs <- j:
@@ -120,8 +171,8 @@ func (r *run) start(ctx context.Context, jobs chan<- *job, working *sync.WaitGro
 
 func (r *run) collect(ctx context.Context, jobs <-chan *job) (Summary, error) {
 	var summary Summary
-	// Rows that need Apple are counted apart, so that others between them do not hide its being down.
-	faults := map[bool]int{}
+	// Rows that need a store are counted apart, so that others between them do not hide its being down.
+	faults := map[string]int{}
 	for j := range jobs {
 		<-j.done
 		r.bytes.Release(int64(j.size))
@@ -130,11 +181,11 @@ func (r *run) collect(ctx context.Context, jobs <-chan *job) (Summary, error) {
 		case j.err != nil && ctx.Err() != nil:
 			return summary, ctx.Err()
 		case j.err != nil && !refused:
-			if faults[j.askedApple]++; faults[j.askedApple] == faultsInARow {
+			if faults[j.asked]++; faults[j.asked] == faultsInARow {
 				return summary, fmt.Errorf("stopped at line %d, since %d rows in a row failed through no fault of their own: %w", j.line, faultsInARow, j.err)
 			}
-		case j.err == nil || j.askedApple:
-			faults[j.askedApple] = 0
+		case j.err == nil && j.skipped == "" || j.asked != "":
+			faults[j.asked] = 0
 		}
 		if err := r.count(j, &summary); err != nil {
 			return summary, err
@@ -144,19 +195,17 @@ func (r *run) collect(ctx context.Context, jobs <-chan *job) (Summary, error) {
 }
 
 func (r *run) count(j *job, summary *Summary) error {
-	switch {
-	case j.err != nil:
-		summary.Failed++
+	result := Result{
+		Line: j.line, Store: j.store, User: j.user.text, OtherUser: j.otherUser,
+		Changed: j.changed, Gives: j.gives, Skipped: j.skipped, Failure: j.err,
+	}
+	if summary.add(&result); j.err != nil {
 		if err := r.file.writeFailure(r.Failures, &j.row, j.err.Error(), summary.Failed == 1); err != nil {
 			return fmt.Errorf("cannot write the failed rows: %w", err)
 		}
-	case j.changed:
-		summary.Imported++
-	default:
-		summary.Unchanged++
 	}
 	if r.OnRow != nil {
-		r.OnRow(j.line, j.err, *summary)
+		r.OnRow(result, *summary)
 	}
 	return nil
 }

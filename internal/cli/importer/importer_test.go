@@ -41,26 +41,37 @@ func buy(r *rig.Rig, account, product string) (id, jws string) {
 
 type result struct {
 	importer.Summary
-	reasons  map[int]string
-	failures string
+	reasons          map[int]string
+	failures, report string
 }
 
-func try(r *rig.Rig, text string) (result, error) {
-	file, err := importer.Open(strings.NewReader(text), "")
+// flags are as on the command line.
+type flags struct {
+	userColumn string
+	reassign   bool
+}
+
+func try(r *rig.Rig, text string) (result, error) { return flags{}.try(r, text) }
+
+func (f flags) try(r *rig.Rig, text string) (result, error) {
+	file, err := importer.Open(strings.NewReader(text), f.userColumn)
 	if err != nil {
 		return result{}, err
 	}
-	var failures bytes.Buffer
+	var failures, report bytes.Buffer
+	var tally importer.Tally
 	reasons := map[int]string{}
 	summary, err := importer.Run(r.T.Context(), r.Parts, r.Project, file, importer.Options{
-		Failures: &failures,
-		OnRow: func(line int, failure error, _ importer.Summary) {
-			if failure != nil {
-				reasons[line] = failure.Error()
+		Failures: &failures, Reassign: f.reassign,
+		OnRow: func(row importer.Result, _ importer.Summary) {
+			if tally.Add(&row); row.Failure != nil {
+				reasons[row.Line] = row.Failure.Error()
 			}
 		},
 	})
-	return result{summary, reasons, failures.String()}, err
+	tally.WriteSamples(&report)
+	tally.WriteStores(&report)
+	return result{summary, reasons, failures.String(), report.String()}, err
 }
 
 func run(r *rig.Rig, text string, imported, unchanged, failed int) result {
@@ -194,6 +205,11 @@ func TestABadRowFailsAloneAndByName(t *testing.T) {
 		"1.17E+20,ID,":                   "user id 1.17E+20",
 		"117293847561029000000,ID,":      "a spreadsheet has changed",
 		"a\x00,ID,":                      "control character",
+		"nan,ID,":                        `"nan" is what a program writes`,
+		"-,ID,":                          `"-" is what`,
+		"None,ID,":                       `"None" is what`,
+		"undefined,ID,":                  `"undefined" is what`,
+		"#N/A,ID,":                       `"#N/A" is what`,
 		",ID,":                           "no user id",
 		"=cmd(),,":                       "no receipt",
 		"a,,e30.e30.e30":                 "JWS",
@@ -248,8 +264,10 @@ func TestWholeFilesThatAreRefused(t *testing.T) {
 		zeroed += fmt.Sprintf("u%d,20000001234567%d0\n", i, i)
 	}
 	for file, want := range map[string]string{
-		"\n \n":                         "empty",
-		"a,1\n":                         "found no header",
+		"\n \n": "empty",
+		"a,1\n": "found no header",
+		"app_user_id;first_seen_at;latest_product\nann;1;pro\n":       "no transaction ids, receipts or purchase tokens: by the header on line 1, it lists customers",
+		"Event Date\tApp Apple ID\tSubscriber ID\n2026-01-01\t1\t2\n": "App Store Connect's reports, which never name a purchase or your user. RevenueCat has them",
 		"id,receipt\n":                  "--user-column",
 		"user_id,UserID,receipt\n":      "both name the user id",
 		"[\n{}]":                        "jq -c",
@@ -304,7 +322,7 @@ func TestAnInterruptedImportIsFinishedByTheNext(t *testing.T) {
 	}
 	ctx, interrupt := context.WithCancel(t.Context())
 	defer interrupt()
-	summary, err := importer.Run(ctx, r.Parts, r.Project, file, importer.Options{OnRow: func(int, error, importer.Summary) { interrupt() }})
+	summary, err := importer.Run(ctx, r.Parts, r.Project, file, importer.Options{OnRow: func(importer.Result, importer.Summary) { interrupt() }})
 	if !errors.Is(err, context.Canceled) || summary.Failed > 0 {
 		t.Fatalf("got %+v, %v", summary, err)
 	}

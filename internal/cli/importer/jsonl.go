@@ -40,10 +40,10 @@ func (j *jsonLines) next() (row, error) {
 	l, r.problem = findLayout(names, j.userColumn)
 	l.fill(&r, func(i int) field {
 		f, ok := jsonField(values[names[i]])
-		if !ok && !slices.Contains(l.environments, i) {
+		if !ok && (i == l.user || slices.Contains(l.values(), i)) {
 			r.problem = fmt.Errorf("%q must be a string or a whole number", names[i])
 		}
-		if i != l.user {
+		if i != l.user && i != l.alias {
 			f.text = trim(f.text)
 		}
 		return f
@@ -55,7 +55,7 @@ func jsonField(raw json.RawMessage) (field, bool) {
 	var text string
 	if json.Unmarshal(raw, &text) == nil {
 		// A string may have come from a spreadsheet too, but only notation shows that for sure.
-		return field{text, !scientific.MatchString(text)}, true
+		return field{text, !scientific.MatchString(text) && !placeholder.MatchString(text)}, true
 	}
 	text = string(raw)
 	return field{text: text}, digits.MatchString(text) || decimal.MatchString(text) || scientific.MatchString(text)

@@ -1,13 +1,14 @@
 package importer
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"regexp"
-	"slices"
 	"strings"
 	"unicode"
 
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 )
 
@@ -17,6 +18,13 @@ type row struct {
 	user, id    field
 	proofs      []string
 	environment string
+	// store is where it was sold, and token Google's purchase token.
+	store, token string
+	// order is the id of this one payment, where id is that of the first.
+	order string
+	// otherUser is RevenueCat's other id for the customer, where that is one of the app's own too.
+	otherUser string
+	access    access
 	// problem says why the row cannot be read.
 	problem error
 
@@ -31,96 +39,15 @@ type field struct {
 	exact bool
 }
 
-// The names of columns and keys, as [fold] leaves them. Where a file has several, the earliest here counts.
-var (
-	userNames = []string{
-		"userid", "appuserid", "customeruserid", "externaluserid", "customerid", "accountid", "subscriberid",
-		"user", "uid", "customer", "rcoriginalappuserid", "originalappuserid", "username", "email",
-	}
-	proofNames = []string{
-		"signedtransactioninfo", "signedtransaction", "jws", "jwsrepresentation", "transactionjws", "receiptdata", "receipt",
-		"appreceipt", "latestreceipt", "receiptbase64", "base64receipt", "transactionreceipt", "fetchtoken", "proof",
-	}
-	idNames = []string{
-		"originaltransactionid", "originaltransactionidentifier", "originalstoretransactionid", "storeoriginaltransactionid",
-		"originaltxid", "originaltxnid", "originalid", "transactionid", "transactionidentifier", "storetransactionid",
-	}
-	environmentNames = []string{"environment"}
-)
-
-// fold makes "User ID", "user_id" and "userId" one name.
-func fold(name string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsLetter(r) || unicode.IsDigit(r) {
-			return unicode.ToLower(r)
-		}
-		return -1
-	}, name)
-}
-
-// layout says where a row's values are, by position. User is -1 where there is none.
-type layout struct {
-	user                      int
-	proofs, ids, environments []int
-}
-
-func findLayout(names []string, userColumn string) (layout, error) {
-	folded := make([]string, len(names))
-	for i, name := range names {
-		folded[i] = fold(name)
-	}
-	l := layout{user: -1, proofs: positions(folded, proofNames), ids: positions(folded, idNames), environments: positions(folded, environmentNames)}
-	users := positions(folded, userNames)
-	if userColumn != "" {
-		users = positions(folded, []string{fold(userColumn)})
-	}
-	if len(users) > 0 {
-		l.user = users[0]
-	}
-	if len(users) > 1 && folded[users[0]] == folded[users[1]] {
-		return l, fmt.Errorf("%q and %q both name the user id: remove one", names[users[0]], names[users[1]])
-	}
-	return l, nil
-}
-
-func positions(names, wanted []string) (found []int) {
-	for _, want := range wanted {
-		for i, name := range names {
-			if name == want {
-				found = append(found, i)
-			}
-		}
-	}
-	return found
-}
-
-func (l layout) values() []int { return slices.Concat(l.proofs, l.ids) }
-
-// fill reads a row's values. A missing one has no text.
-func (l layout) fill(r *row, at func(int) field) {
-	if l.user >= 0 {
-		r.user = at(l.user)
-	}
-	for _, i := range l.proofs {
-		if proof := at(i).text; proof != "" {
-			r.proofs = append(r.proofs, proof)
-		}
-	}
-	for _, i := range l.ids {
-		if r.id.text == "" {
-			r.id = at(i)
-		}
-	}
-	for _, i := range l.environments {
-		r.environment = at(i).text
-	}
-}
-
 var (
 	digits     = regexp.MustCompile(`^\d+$`)
 	scientific = regexp.MustCompile(`(?i)^\d+([.,]\d+)?e[+-]?\d+$`)
 	separated  = regexp.MustCompile(`^\d{1,3}([,.'’\pZ]\d{3})+([.,]\d+)?$`)
 	decimal    = regexp.MustCompile(`^\d+[.,]\d+$`)
+	playID     = regexp.MustCompile(`^[\w.:=+/-]+$`)
+	// What Python, R, JavaScript, Swift, SQL and spreadsheets write for nothing, and what apps send before a sign-in.
+	placeholder = regexp.MustCompile(`(?i)^(nan|nat|none|null|nil|undefined|n/?a|<(na|nil|null)>|\(null\)|\[object object\]|\[\]|\{\}|-+|` +
+		`#(n/a|ref!|value!|name\?|null!|num!|div/0!|error!)|unknown|unidentified|anonymous|guest|no_user)$`)
 	// A user id is any text, so less is taken for damage: 12e45 is a fair one in hex.
 	damagedUser = regexp.MustCompile(`(?i)^(\d([.,]\d+)?e\+\d+|\d[.,]\d+e\d+|\d+[.,]00?|\d{1,3}(,\d{3})+|[1-9]\d{14}0{3,})$`)
 )
@@ -135,24 +62,41 @@ func (r *row) check(allowUnowned bool) error {
 	switch {
 	case r.problem != nil:
 		return r.problem
-	case len(r.proofs) == 0 && r.id.text == "":
-		return errors.New("the row has no receipt, JWS or original transaction id")
+	case len(r.proofs) == 0 && r.id.text == "" && r.token == "":
+		return errors.New("the row has no receipt, JWS, transaction id or purchase token")
+	}
+	if err := r.checkUser(allowUnowned); err != nil || len(r.proofs) > 0 {
+		return err
+	}
+	switch r.store {
+	case purchase.AppStore:
+		return checkID(r.id.text)
+	case playStore:
+		if text := cmp.Or(r.token, r.id.text); !playID.MatchString(text) {
+			return fmt.Errorf("%.80q is neither a purchase token nor an order id, like GPA.1234-5678-9012-34567", text)
+		}
+	}
+	return nil
+}
+
+func (r *row) checkUser(allowUnowned bool) error {
+	switch {
 	case r.user.text == "" && !allowUnowned:
 		return errors.New("the row has no user id; --allow-unowned records such a purchase with no owner")
+	case r.user.placeholder():
+		return fmt.Errorf(`the user id %[1]q is what a program writes for a missing value; if it is right, write ="%[1]s" in a CSV file`, r.user.text)
 	case r.user.damagedAsUser():
 		return fmt.Errorf("the user id %s looks like a number that a spreadsheet has changed: %s; if it is right, put an apostrophe before it", r.user.text, exportAgain)
 	case r.user.hasControls():
 		return errors.New("the user id has a line break or a control character, as a stray quote or padding leaves; if it is right, put an apostrophe before it")
 	case r.user.text != "":
-		if err := schema.CheckUserID(r.user.text); err != nil {
-			return err
-		}
+		return schema.CheckUserID(r.user.text)
 	}
-	if len(r.proofs) > 0 {
-		return nil
-	}
-	return checkID(r.id.text)
+	return nil
 }
+
+// placeholder reports an id that many customers would share, so that each would get all their purchases.
+func (f field) placeholder() bool { return !f.exact && placeholder.MatchString(f.text) }
 
 func (f field) damagedAsUser() bool { return !f.exact && damagedUser.MatchString(f.text) }
 
@@ -193,7 +137,7 @@ func checkZeroed(rows []row) error {
 	var users, ids []field
 	for i := range rows {
 		users = append(users, rows[i].user)
-		if len(rows[i].proofs) == 0 {
+		if len(rows[i].proofs) == 0 && rows[i].store == purchase.AppStore {
 			ids = append(ids, rows[i].id)
 		}
 	}

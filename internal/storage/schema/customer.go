@@ -163,6 +163,14 @@ type Grant struct {
 	From        status.Instant `json:"f"`
 	// Until is zero for a grant with no end.
 	Until status.Instant `json:"u,omitempty"`
+	// Ends is set while imports decide the grant. It has the end of each [Promotion] by name, and under ""
+	// that of a grant which support made before. Until is the latest of them.
+	Ends map[string]status.Instant `json:"en,omitempty"`
+}
+
+// Same reports whether two grants give the same entitlement for the same time.
+func (g Grant) Same(other Grant) bool {
+	return g.Entitlement == other.Entitlement && g.From == other.From && g.Until == other.Until
 }
 
 // Balance is a customer's credits in one realm, by name. A refund of spent credits leaves a debt.

@@ -114,6 +114,8 @@ type Owner struct {
 	// Device is the device_id of their latest post that gave one.
 	Device string `json:"d,omitempty"`
 	Turns  Turns  `json:"tn,omitempty"`
+	// Correction is the last run of a correcting import that named this user. Later rows of that run cannot replace them.
+	Correction string `json:"ci,omitempty"`
 }
 
 // Turns are the parts of a purchase's passes that an owner got from another, by transaction id.
