@@ -58,7 +58,8 @@ func (e *edit) claim(c claim, shown schema.Payer) error {
 	case shown.At > payer.At+rounding:
 		*payer = shown
 	case near(shown.At, payer.At) && shown.Proof != 0:
-		payer.Proof = min(payer.Proof, shown.Proof)
+		// A token claims a payment with no proof.
+		payer.Proof = min(cmp.Or(payer.Proof, shown.Proof), shown.Proof)
 	}
 	return e.noteUser(e.head.Owners[i], c.Proof > noProof)
 }
@@ -145,9 +146,12 @@ func (e *edit) weigh(p *contest, c *claim, shown schema.Payer) error {
 		payment = e.paymentBy(periods, shown)
 	}
 	if c.paid = payment >= 0; c.paid {
-		p.running = slices.ContainsFunc(periods[:payment], func(earlier status.Period) bool {
-			return earlier.RevokedAt == 0 && earlier.Until > e.now
-		})
+		for i := range periods {
+			// A renewal that was charged early may be all that the summary still has of the payment before an upgrade.
+			if other := &periods[i]; (i < payment || other.Void() && near(other.UpgradedAt, periods[payment].From)) && other.RevokedAt == 0 && other.Until > e.now {
+				p.running = true
+			}
+		}
 		if !p.consumable {
 			return nil
 		}

@@ -234,3 +234,21 @@ func TestAPostOrACheckMendsAMissingView(t *testing.T) {
 		}
 	}
 }
+
+func TestAPayerNamedByATokenBeatsAQuickerDevice(t *testing.T) {
+	r := rig.New(t, rig.Options{})
+	testenv.Check(t, r.Ledger.LinkToken(t.Context(), r.Project, "payer", token))
+	bought := testenv.Must(r.Apple.Account("ann").Buy(rig.Monthly, simulator.AppAccountToken(token)))
+	own := r.JWS("ann", bought.ID)
+	r.Apple.Advance(10 * time.Second)
+	r.Claim("other device", r.JWS("ann", bought.ID))
+	r.Claim("payer", own)
+	wantAccess(t, r, "payer", "pro")
+}
+
+func TestAnUpgradeAfterAnEarlyChargeTakesNothingUnderTransferIfInactive(t *testing.T) {
+	r := under(t, nil, config.TransferIfInactive)
+	first := r.Buy("ann", rig.Monthly)
+	r.Apple.AdvanceTo(first.Expires.Add(-time.Minute))
+	wantRefused(t, r.Post("bob", r.JWS("ann", testenv.Must(r.Apple.Account("ann").Buy(rig.Premium)).ID)))
+}
