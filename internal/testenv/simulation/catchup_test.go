@@ -2,12 +2,8 @@ package simulation
 
 import (
 	"net/http"
-	"net/http/httptest"
 	"testing"
-	"time"
 
-	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/jobs/reverify"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/tabletest"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
@@ -35,8 +31,9 @@ func testCatchUp(t *testing.T, by way) {
 	seen := eachSeed(t, fewerSeeds(t), func(t *testing.T, seed uint64) *world {
 		w := newWorld(t, seed, rig.Bolt(t), func(s *settings) {
 			s.Format, s.InOrder, s.CatchUp, s.Faults, s.Steps = simulator.V2, false, by, tabletest.Faults{}, min(s.Steps, 20)
+			s.App, s.Credentials, s.Endpoints = withAccounts, apiKey, nil
 			if by == byVerifyReceipt {
-				s.project = func(p *config.Project) { p.AppStoreAPI = nil }
+				s.Credentials = sharedSecret
 			}
 		})
 		w.catchUp()
@@ -47,23 +44,8 @@ func testCatchUp(t *testing.T, by way) {
 	}
 }
 
-// inProcess is a transport that calls a handler.
-type inProcess struct{ http.Handler }
-
-func (p inProcess) RoundTrip(r *http.Request) (*http.Response, error) {
-	recorder, served := httptest.NewRecorder(), r.Clone(r.Context())
-	if served.Body == nil {
-		served.Body = http.NoBody
-	}
-	p.ServeHTTP(recorder, served)
-	if err := r.Context().Err(); err != nil {
-		return nil, err
-	}
-	return recorder.Result(), nil
-}
-
 func (w *world) catchUp() {
-	w.Env.Client, w.AppStore.RateScale = &http.Client{Transport: inProcess{w.Apple.Handler()}}, 1e6
+	w.mail.cut = func(*notice) {}
 	if w.CatchUp == byServerAPI {
 		w.Apple.Inject(simulator.Fault{Endpoint: simulator.NotificationHistory, Status: http.StatusForbidden})
 	}
@@ -71,42 +53,26 @@ func (w *world) catchUp() {
 		// Only a receipt can be sent to verifyReceipt.
 		p.receipts = p.receipts || w.CatchUp == byVerifyReceipt
 	}
-	checker := reverify.New(w.Env, w.Ledger, w.Stores)
-	w.background = func() {
-		summary, err := checker.Run(w.t.Context())
-		w.must(err)
-		w.logf("  the job ran: %+v", summary)
-		w.tally["check changed something"] += summary.Changed
-		w.tally["notification replayed"] += summary.Replayed
+	compare := func() {
+		cut := w.mail.cut
+		w.mail.cut = nil
+		w.mend(func() {})
+		w.mail.cut = cut
 	}
-	w.background()
+	w.runJobs()
 	for step := 1; step <= w.Steps; step++ {
-		w.act()
-		w.observe()
+		w.act(w.storeActions())
 		for _, p := range w.people {
-			w.postUnowned(p)
+			w.postUnheld(p)
 		}
 		switch {
 		case w.CatchUp == byHistory:
-			w.background()
-			w.compareAnswers()
+			w.runJobs()
+			compare()
 		case step%10 == 0 || step == w.Steps:
-			w.passTime(w.Apple.Now().Add(longestGap + day))
-			w.compareAnswers()
+			w.wait(longestGap + day)
+			compare()
 		}
 	}
-	w.compareEvents()
-}
-
-// passTime moves the clock. While notifications are being lost, the job runs on the way and on arrival.
-func (w *world) passTime(until time.Time) {
-	// The sandbox keeps thirty days of notifications.
-	const pause = 25 * day
-	if w.CatchUp == "" {
-		w.Apple.AdvanceTo(until)
-		return
-	}
-	for until = until.Truncate(time.Second); w.Apple.Now().Before(until); w.background() {
-		w.Apple.Advance(min(pause, until.Sub(w.Apple.Now())))
-	}
+	w.apple.compareEvents()
 }

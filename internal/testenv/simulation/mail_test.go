@@ -7,53 +7,35 @@ import (
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
-	"github.com/counterfoil-iap/counterfoil/shared/simulator"
 )
 
-// proof is a JWS or a receipt as a device held it at one time.
-type proof struct {
-	signed       time.Time
-	transactions []simulator.Transaction
-	text         string
+// notice is one of a store's notifications.
+type notice struct {
+	headline string
+	date     time.Time
+	request  func() request
+	// stored hears that it was answered with 200.
+	stored func()
+	// lost says that no attempt at it arrives.
+	lost bool
 }
 
-// purchases maps each original id in the proof to one of its transaction ids.
-func (p proof) purchases() map[string]string {
-	ids := map[string]string{}
-	for _, t := range p.transactions {
-		ids[t.OriginalTransactionID] = t.ID
-	}
-	return ids
-}
-
-// proofOf returns what a person's app would send now for a transaction.
-func (w *world) proofOf(p *person, transactionID string) proof {
-	held := proof{signed: w.Apple.Now()}
-	held.transactions = slices.DeleteFunc(p.Transactions(), func(t simulator.Transaction) bool {
-		return p.receipts && t.Kind == simulator.Consumable && t.Finished || !p.receipts && t.ID != transactionID
-	})
-	if p.receipts {
-		held.text = w.Receipt(p.Name())
-	} else {
-		held.text = w.JWS(p.Name(), transactionID)
-	}
-	p.proofs = append(p.proofs, held)
-	return held
-}
-
-// letter is a notification or a claim on its way.
+// letter is a notification or an app's post on its way.
 type letter struct {
-	due          time.Time
-	notification *simulator.Notification
-	claim        claim
+	due    time.Time
+	notice *notice
+	post   post
 }
 
 // mail is the network between the senders and Counterfoil.
 type mail struct {
 	letters []letter
-	// waiting has the notifications that are yet to be acknowledged, and received the others.
-	waiting  map[*simulator.Notification]bool
-	received []*simulator.Notification
+	// waiting has the notifications that are yet to be acknowledged.
+	waiting map[*notice]bool
+	// arrived is all that Counterfoil has answered, in order.
+	arrived []letter
+	// cut, when set, takes each notification in place of Counterfoil.
+	cut func(*notice)
 }
 
 func (w *world) delay(l letter) {
@@ -63,136 +45,138 @@ func (w *world) delay(l letter) {
 
 var errLost = errors.New("lost on the way")
 
-// notified takes each of Apple's attempts at a notification.
-func (w *world) notified(n *simulator.Notification) error {
+// send takes each of a store's attempts at a notification.
+func (w *world) send(n *notice) error {
 	switch {
-	case w.CatchUp != "":
-		w.logf("  dropped %s", headline(n))
+	case n.lost:
+		return errLost
+	case w.mail.cut != nil:
+		n.lost = true
+		w.logf("  lost %s", n.headline)
+		w.mail.cut(n)
 		return errLost
 	case w.InOrder:
-		w.deliverInOrder(n)
+		w.pinned = n.date
+		defer func() { w.pinned = time.Time{} }()
+		for !w.deliver(n) {
+			continue
+		}
 		return nil
 	}
 	if w.mail.waiting == nil {
-		w.mail.waiting = map[*simulator.Notification]bool{}
+		w.mail.waiting = map[*notice]bool{}
 	}
 	w.mail.waiting[n] = true
 	if w.chance(0.1) {
-		w.delay(letter{notification: n})
+		w.delay(letter{notice: n})
 	}
 	if w.chance(0.3) {
-		w.delay(letter{notification: n})
+		w.delay(letter{notice: n})
 		return nil
 	}
 	if !w.deliver(n) {
-		// Apple tries again too, except in the sandbox.
 		return errLost
 	}
 	return nil
 }
 
-func headline(n *simulator.Notification) string {
-	return n.Type + " " + n.Subtype + " of " + n.Date.Format(time.DateTime) + " for " + n.TransactionID + " of " + n.OriginalTransactionID
-}
+func (w *world) submit(r request) rig.Reply { return w.Do(http.MethodPost, r.path, r.body) }
 
 // deliver makes one attempt. After a failure another is on its way.
-func (w *world) deliver(n *simulator.Notification) bool {
-	return w.answered(n, w.Do(http.MethodPost, notificationsPath, w.body(n)))
-}
+func (w *world) deliver(n *notice) bool { return w.answered(n, w.submit(n.request())) }
 
-const notificationsPath = "/v1/notifications/" + rig.PublicKey
-
-func (w *world) body(n *simulator.Notification) []byte {
-	body, err := n.Body()
-	w.must(err)
-	return body
-}
-
-func (w *world) answered(n *simulator.Notification, reply rig.Reply) bool {
-	w.logf("  %d to %s", reply.Status, headline(n))
+func (w *world) answered(n *notice, reply rig.Reply) bool {
+	w.logf("  %d to %s", reply.Status, n.headline)
 	switch reply.Status {
 	case http.StatusOK:
 		delete(w.mail.waiting, n)
-		w.mail.received = append(w.mail.received, n)
-		w.acknowledged[n.TransactionID] = n.OriginalTransactionID
+		w.mail.arrived = append(w.mail.arrived, letter{notice: n})
 		w.tally["notification delivered"]++
+		n.stored()
 		return true
 	case http.StatusServiceUnavailable:
-		w.storeFailed(reply)
+		w.tableFailed(reply)
 		if !w.InOrder {
-			w.delay(letter{notification: n})
+			w.delay(letter{notice: n})
 		}
 	default:
-		w.failf("%s was answered %s", headline(n), reply)
+		w.failf("%s was answered %s", n.headline, reply)
 	}
 	return false
 }
 
-func (w *world) storeFailed(reply rig.Reply) {
-	if w.tally["store failed"]++; w.tally["store failed"] > w.flaky.Injected() {
-		w.failf("an answer of %s had no failure of the store behind it:\n%s", reply, w.Log())
+func (w *world) tableFailed(reply rig.Reply) {
+	if w.tally["table failed"]++; w.tally["table failed"] > w.table.flaky.Injected() {
+		w.failf("an answer of %s had no failure of the table behind it:\n%s", reply, w.Log())
 	}
 }
 
-func (w *world) deliverInOrder(n *simulator.Notification) {
-	w.pinned = n.Date
-	defer func() { w.pinned = time.Time{} }()
-	for !w.deliver(n) {
-		continue
-	}
-	w.compareStatus(n)
-}
-
-// post has an app send a proof, now or later, and perhaps twice.
-func (w *world) post(user string, held proof) {
-	c := claim{user, held}
-	late := w.chance(0.2)
-	if !late {
-		w.claim(c)
-	}
-	if late || w.chance(0.1) {
-		w.delay(letter{claim: c})
+// insist repeats a request for as long as it is answered with 503.
+func (w *world) insist(do func() rig.Reply) rig.Reply {
+	for {
+		reply := do()
+		if reply.Status != http.StatusServiceUnavailable {
+			return reply
+		}
+		w.tableFailed(reply)
 	}
 }
 
-// takeLetter removes the letter that is due first, if it is due by limit.
-func (w *world) takeLetter(limit time.Time) (letter, bool) {
-	slices.SortStableFunc(w.mail.letters, func(a, b letter) int { return a.due.Compare(b.due) })
-	if len(w.mail.letters) == 0 || w.mail.letters[0].due.After(limit) {
-		return letter{}, false
+// openLetters delivers the letters that are wanted, the first due first.
+func (w *world) openLetters(wanted func(letter) bool, before func(letter)) {
+	for {
+		slices.SortStableFunc(w.mail.letters, func(a, b letter) int { return a.due.Compare(b.due) })
+		i := slices.IndexFunc(w.mail.letters, wanted)
+		if i < 0 {
+			return
+		}
+		l := w.mail.letters[i]
+		w.mail.letters = slices.Delete(w.mail.letters, i, i+1)
+		if before(l); l.notice != nil {
+			w.deliver(l.notice)
+		} else {
+			w.post(l.post)
+		}
 	}
-	l := w.mail.letters[0]
-	w.mail.letters = w.mail.letters[1:]
-	return l, true
 }
 
-func (w *world) open(l letter) {
-	if l.notification != nil {
-		w.deliver(l.notification)
-	} else {
-		w.claim(l.claim)
-	}
-}
+// hurry delivers some letters ahead of their time.
+func (w *world) hurry(wanted func(letter) bool) { w.openLetters(wanted, func(letter) {}) }
+
+func isNotice(l letter) bool { return l.notice != nil }
+
+func (w *world) wait(d time.Duration) { w.advanceTo(w.Apple.Now().Add(d)) }
 
 func (w *world) advanceTo(until time.Time) {
-	for l, ok := w.takeLetter(until); ok; l, ok = w.takeLetter(until) {
-		w.passTime(l.due)
-		w.open(l)
-	}
+	w.openLetters(func(l letter) bool { return !l.due.After(until) }, func(l letter) { w.passTime(l.due) })
 	w.passTime(until)
 }
 
-// settle delivers all that is on its way, in no order, and has each app post what nobody has claimed.
-func (w *world) settle() {
-	never := w.Apple.Now().AddDate(100, 0, 0)
-	for l, ok := w.takeLetter(never); ok; l, ok = w.takeLetter(never) {
-		w.open(l)
+// passTime moves the clock. Where every notification is lost, the job runs on the way and on arrival.
+func (w *world) passTime(until time.Time) {
+	// The sandbox keeps thirty days of notifications.
+	const pause = 25 * day
+	for until = until.Truncate(time.Second); w.Apple.Now().Before(until); {
+		from := w.Apple.Now()
+		step := min(pause, until.Sub(from))
+		for _, s := range w.shops {
+			s.advanceTo(from.Add(step))
+		}
+		if w.CatchUp != "" && step > time.Second {
+			w.runJobs()
+		}
 	}
+}
+
+// settle delivers all that is on its way, and has each app post what nobody holds.
+func (w *world) settle() {
+	w.hurry(func(letter) bool { return true })
 	for _, p := range w.people {
-		w.postUnowned(p)
+		w.postUnheld(p)
 	}
 	w.logf("settled")
+	w.look()
 }
 
 // informed reports whether Counterfoil has acknowledged every notification so far.
-func (w *world) informed() bool { return len(w.mail.waiting) == 0 && w.CatchUp == "" }
+func (w *world) informed() bool { return len(w.mail.waiting) == 0 && w.mail.cut == nil }

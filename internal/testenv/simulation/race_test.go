@@ -8,7 +8,6 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
 )
 
@@ -18,7 +17,7 @@ type request struct {
 	body []byte
 }
 
-// racer is a request that stops before each call to the store.
+// racer is a request that stops before each call to the table.
 type racer struct {
 	mu sync.Mutex
 	// paused says false once the request is answered.
@@ -28,7 +27,7 @@ type racer struct {
 
 type racerKey struct{}
 
-// together serves requests side by side. The seed chooses whose store call goes next, so a race replays exactly.
+// together serves requests side by side. The seed chooses whose table call goes next, so a race replays exactly.
 func (w *world) together(requests []request) []rig.Reply {
 	replies := make([]rig.Reply, len(requests))
 	var running []*racer
@@ -54,9 +53,7 @@ func (w *world) together(requests []request) []rig.Reply {
 	return replies
 }
 
-// interleaved makes a racer's calls wait for their turn.
-type interleaved struct{ storage.Table }
-
+// awaitTurn makes a racer's call wait for its turn.
 func awaitTurn(ctx context.Context) (done func()) {
 	r, ok := ctx.Value(racerKey{}).(*racer)
 	if !ok {
@@ -66,19 +63,4 @@ func awaitTurn(ctx context.Context) (done func()) {
 	r.paused <- true
 	<-r.resume
 	return r.mu.Unlock
-}
-
-func (s interleaved) Get(ctx context.Context, keys ...storage.Key) ([]storage.Item, error) {
-	defer awaitTurn(ctx)()
-	return s.Table.Get(ctx, keys...)
-}
-
-func (s interleaved) Query(ctx context.Context, r storage.Range) ([]storage.Item, error) {
-	defer awaitTurn(ctx)()
-	return s.Table.Query(ctx, r)
-}
-
-func (s interleaved) Commit(ctx context.Context, writes ...storage.Write) error {
-	defer awaitTurn(ctx)()
-	return s.Table.Commit(ctx, writes...)
 }

@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"flag"
 	"fmt"
 	"maps"
 	"os"
@@ -11,7 +12,6 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/dynamotest"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
 )
@@ -19,10 +19,13 @@ import (
 const (
 	seedsVariable = "COUNTERFOIL_SEEDS"
 	seedVariable  = "COUNTERFOIL_SEED"
-	defaultSeeds  = 200
-	batch         = 50
-	dynamoSeeds   = 5
-	maxFailures   = 5
+	// guaranteeVariable names the one guarantee to judge, or with 0 the comparison with the store's record.
+	guaranteeVariable = "COUNTERFOIL_GUARANTEE"
+
+	defaultSeeds = 200
+	batch        = 50
+	dynamoSeeds  = 5
+	maxFailures = 500
 )
 
 func TestMain(m *testing.M) {
@@ -41,7 +44,12 @@ func TestSimulation(t *testing.T) {
 	for _, want := range []string{
 		"compared active", "compared grace_period", "compared billing_retry", "compared expired", "compared revoked",
 		"compared a balance", "compared Apple's status", "compared an owner named by a token",
-		"claim refused", "claim raced", "proof replayed", "store failed",
+		"compared pass time after a move", "compared the backend's copy", "searched for a deleted customer",
+		"payer has it", "payer has it after a lapse under another user", "payer has it after another device posted first", "restore worked",
+		"post refused", "post raced", "anonymous post", "old proof posted", "table failed",
+		"merged", "transferred", "granted", "spent", "deleted", "imported by id", "imported by proof", "catalogue changed",
+		"restored an export made under traffic", "restored an old export",
+		"healed: key added late", "healed: key mended", "healed: app id mended", "healed: forged V1", "healed: damaged item",
 		"event purchased", "event renewed", "event product_changed", "event auto_renew_changed", "event billing_issue", "event expired",
 		"event refunded", "event refund_reversed", "event revoked", "event extended", "event transferred",
 	} {
@@ -55,7 +63,7 @@ func TestSimulationOnDynamoDB(t *testing.T) {
 	eachSeed(t, dynamoSeeds, func(t *testing.T, seed uint64) *world { return live(t, seed, dynamotest.New(t).Store) })
 }
 
-func live(t *testing.T, seed uint64, s storage.Table) *world {
+func live(t *testing.T, seed uint64, s scannable) *world {
 	t.Helper()
 	w := newWorld(t, seed, s, nil)
 	w.live()
@@ -74,7 +82,7 @@ func eachSeed(t *testing.T, count uint64, run func(*testing.T, uint64) *world) t
 	total := tally{}
 	one := func(t *testing.T, seed uint64) {
 		t.Helper()
-		if t.Parallel(); failures.Load() >= maxFailures {
+		if t.Parallel(); failures.Load() >= enoughFailures() {
 			t.Skip("enough seeds have failed")
 		}
 		defer func() {
@@ -103,6 +111,14 @@ func eachSeed(t *testing.T, count uint64, run func(*testing.T, uint64) *world) t
 	}
 	t.Logf("seeds %d to %d:%s", first, last, summary)
 	return total
+}
+
+// enoughFailures is when the remaining seeds are skipped. By itself, -failfast would let those in a batch run on.
+func enoughFailures() int32 {
+	if flag.Lookup("test.failfast").Value.String() == "true" {
+		return 1
+	}
+	return maxFailures
 }
 
 func replaying() bool { return os.Getenv(seedVariable) != "" }

@@ -1,49 +1,77 @@
 package simulation
 
 import (
+	"errors"
 	"fmt"
 	"math/rand/v2"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/counterfoil-iap/counterfoil/internal/cli/server"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
-	"github.com/counterfoil-iap/counterfoil/internal/storage"
+	"github.com/counterfoil-iap/counterfoil/internal/jobs/outbox"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/tabletest"
+	"github.com/counterfoil-iap/counterfoil/internal/wire"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
 )
 
-const (
-	day = 24 * time.Hour
-)
+const day = 24 * time.Hour
 
 // settings are what a seed decides before the story begins.
 type settings struct {
 	Format      simulator.Format
 	Environment simulator.Environment
-	Ownership   config.Ownership
 	Grace       time.Duration
+	Ownership   config.Ownership
+	App         appKind
+	Tokens      tokenKind
+	Credentials credentials
 	Steps       int
 	// InOrder delivers each notification as it is made.
 	InOrder bool
 	// CatchUp, when set, delivers none.
 	CatchUp way
-	Faults  tabletest.Faults
-
-	project func(*config.Project)
+	// Unattended leaves out the operator, and the mishaps that need one.
+	Unattended bool
+	Faults     tabletest.Faults
+	Endpoints  []string
 }
 
-// person is an Apple Account, and the app on its device.
-type person struct {
-	*simulator.Account
-	// user is who the person usually signs in as.
-	user string
-	// token is the appAccountToken of each purchase, if the app sets one. It may or may not be the user id.
-	token    string
-	receipts bool
-	// proofs are all that the device has ever held.
-	proofs []proof
+// credentials are what the project has for asking the store.
+type credentials string
+
+const (
+	noCredentials credentials = "none"
+	sharedSecret  credentials = "shared secret"
+	apiKey        credentials = "API key"
+)
+
+func drawSettings(r *rand.Rand) settings {
+	s := settings{
+		Format:      pick(r, simulator.V2, simulator.V2, simulator.V2, simulator.V2, simulator.V2, simulator.V1Unified, simulator.V1Earliest, simulator.V1Both),
+		Environment: pick(r, simulator.Production, simulator.Production, simulator.Production, simulator.Sandbox),
+		Grace:       pick(r, 0, 3*day, 16*day, 28*day),
+		Ownership:   pick(r, config.Transfer, config.Transfer, config.TransferIfInactive, config.TransferIfInactive, config.Keep, config.Share),
+		App:         pick(r, withAccounts, withAccounts, withAccounts, optionalAccounts, noAccounts),
+		Tokens:      pick(r, noTokens, noTokens, userIDTokens, userIDTokens, linkedTokens, unlinkedTokens),
+		Credentials: pick(r, noCredentials, noCredentials, noCredentials, sharedSecret, apiKey, apiKey),
+		Endpoints:   []string{"backend"},
+	}
+	// A V1 body repeats the whole history under an RSA signature, so its stories are shorter.
+	if s.Steps = pick(r, 20, 20, 25, 30, 40, 60); s.Format != simulator.V2 {
+		s.Steps = s.Steps * 2 / 3
+	}
+	s.InOrder = s.Format == simulator.V2 && r.IntN(3) == 0
+	rate := pick(r, 0, 0.03, 0.1)
+	s.Faults = tabletest.Faults{Read: rate / 3, Conflict: rate / 3, BeforeCommit: rate, AfterCommit: rate}
+	return s
 }
 
 // world is one seed's run.
@@ -53,20 +81,26 @@ type world struct {
 	t      *testing.T
 	seed   uint64
 	random *rand.Rand
-	flaky  *tabletest.Flaky
+	table  *unsteadyTable
 
-	people []*person
-	users  []string
-	mail   mail
-	owners ownership
-	past   map[periodKey]*periodPast
-	// acknowledged has the purchase of each transaction that was in a request answered with 2xx.
-	acknowledged map[string]string
-	// rebought has the subscriptions that were bought more than once.
-	rebought map[string]bool
+	shops   []shop
+	apple   *appleShop
+	people  []*person
+	users   []*user
+	mail    mail
+	backend *backend
+	// backups are the exports made so far.
+	backups [][]byte
+
+	// titles has what people have done about each sale, and seen the latest answers.
+	titles map[string]*title
+	seen   sight
+	// mending says that a mishap is being put right, so that any wrong answer is a failure to heal.
+	mending bool
+
 	// pinned, when set, is Counterfoil's time in place of the simulator's.
 	pinned time.Time
-	// background is the scheduled work, done after each step.
+	// background is done after each step.
 	background func()
 
 	trace []string
@@ -83,75 +117,57 @@ func (w *world) upTo(limit time.Duration) time.Duration {
 	return time.Second + time.Duration(w.random.Int64N(int64(limit)))
 }
 
-func drawSettings(r *rand.Rand) settings {
-	s := settings{
-		Format:      pick(r, simulator.V2, simulator.V2, simulator.V2, simulator.V2, simulator.V2, simulator.V1Unified, simulator.V1Earliest, simulator.V1Both),
-		Environment: pick(r, simulator.Production, simulator.Production, simulator.Production, simulator.Sandbox),
-		Ownership:   pick(r, config.Transfer, config.TransferIfInactive, config.Keep, config.Share),
-		Grace:       pick(r, 0, 3*day, 16*day, 28*day),
-	}
-	// Sixty steps come to three or four years. A V1 body repeats the whole history under an RSA signature, so its stories are shorter.
-	if s.Steps = pick(r, 15, 15, 20, 25, 30, 60); s.Format != simulator.V2 {
-		s.Steps = s.Steps * 2 / 3
-	}
-	s.InOrder = s.Format == simulator.V2 && r.IntN(3) == 0
-	rate := pick(r, 0, 0.03, 0.1)
-	s.Faults = tabletest.Faults{Read: rate / 3, Conflict: rate / 3, BeforeCommit: rate, AfterCommit: rate}
-	return s
-}
-
-func newWorld(t *testing.T, seed uint64, s storage.Table, adjust func(*settings)) *world {
+func newWorld(t *testing.T, seed uint64, table scannable, adjust func(*settings)) *world {
 	t.Helper()
-	w := &world{
-		t: t, seed: seed, random: rand.New(rand.NewPCG(seed, 0x5eed)), tally: tally{}, background: func() {},
-		owners: ownership{}, past: map[periodKey]*periodPast{}, acknowledged: map[string]string{}, rebought: map[string]bool{},
-	}
+	w := &world{t: t, seed: seed, random: rand.New(rand.NewPCG(seed, 0x5eed)), tally: tally{}, background: func() {}, titles: map[string]*title{}}
 	if w.settings = drawSettings(w.random); adjust != nil {
 		adjust(&w.settings)
 	}
-	w.flaky = tabletest.NewFlaky(s, seed, w.Faults)
+	w.table = &unsteadyTable{sound: table, flaky: tabletest.NewFlaky(table, seed, w.Faults)}
+	w.apple, w.backend = newAppleShop(w), newBackend(seed)
+	w.shops = []shop{w.apple}
 	w.Rig = rig.New(t, rig.Options{
-		Table: interleaved{w.flaky}, Now: w.now, Project: w.configureProject, Simulator: w.configureApple,
+		Table: w.table, Now: w.now, Project: w.configure, Simulator: w.apple.configure,
 		Secrets: map[string]string{"WEBHOOK_SECRET": "whsec_" + strings.Repeat("A", 32)},
 	})
 	t.Cleanup(w.report)
+	network := http.NewServeMux()
+	network.Handle("/", w.Apple.Handler())
+	network.Handle(hooksPath, w.backend)
+	w.Env.Client, w.Env.Config.Projects = &http.Client{Transport: inProcess{network}}, []*config.Project{w.Project}
+	w.deploy()
 	w.populate()
 	return w
 }
 
-func (w *world) configureProject(p *config.Project) {
-	if p.Ownership = w.Ownership; w.project != nil {
-		w.project(p)
+func (w *world) configure(p *config.Project) {
+	p.Ownership = w.Ownership
+	for _, id := range w.Endpoints {
+		p.Webhooks = append(p.Webhooks, config.Webhook{ID: id, URL: "http://127.0.0.1" + hooksPath + id, Secrets: []config.SecretRef{"env:WEBHOOK_SECRET"}})
 	}
+	w.apple.configureProject(p)
 }
 
-func (w *world) configureApple(c *simulator.Config) {
-	c.Seed, c.Notifications, c.Environment, c.Grace, c.Deliver = w.seed, w.Format, w.Environment, w.Grace, w.notified
-	c.Start = c.Start.Add(time.Duration(w.random.Int64N(int64(365 * day))))
-	c.RenewalLead = pick(w.random, 0, 0, 0, day, -1)
-	for i := range c.Products {
-		if p := &c.Products[i]; p.Kind == simulator.AutoRenewable {
-			p.FamilyShareable = w.chance(0.7)
-		}
-	}
+// deploy starts Counterfoil afresh, with the project's settings as they are now.
+func (w *world) deploy() {
+	w.Parts = wire.New(w.Env)
+	w.Handler, w.AppStore.RateScale = server.Handler(w.Parts), 1e6
 }
 
-func (w *world) populate() {
-	w.users = []string{"stranger@example.com", "auth0|другой/1"}
-	for i, name := range []string{"a", "b"} {
-		p := &person{Account: w.Apple.Account(name), user: "user-" + name, receipts: w.chance(0.5)}
-		if w.chance(0.5) {
-			p.token, p.receipts = fmt.Sprintf("0f5c1e7a-9b3d-4c6e-8a21-%012d", i), false
-			if w.chance(0.7) {
-				// Swift prints a UUID in upper case, and Apple in lower.
-				p.user = strings.ToUpper(p.token)
-			}
-		}
-		w.people, w.users = append(w.people, p), append(w.users, p.user)
-	}
-}
+// inProcess is a transport that calls a handler.
+type inProcess struct{ http.Handler }
 
-func (p *person) namedByToken() bool { return strings.EqualFold(p.token, p.user) }
+func (p inProcess) RoundTrip(r *http.Request) (*http.Response, error) {
+	recorder, served := httptest.NewRecorder(), r.Clone(r.Context())
+	if served.Body == nil {
+		served.Body = http.NoBody
+	}
+	p.ServeHTTP(recorder, served)
+	if err := r.Context().Err(); err != nil {
+		return nil, err
+	}
+	return recorder.Result(), nil
+}
 
 func (w *world) now() time.Time {
 	if !w.pinned.IsZero() {
@@ -160,25 +176,124 @@ func (w *world) now() time.Time {
 	return w.Apple.Now()
 }
 
+// action is something that happens to a person. It returns [errCannot] if it cannot happen now.
+type action struct {
+	weight int
+	do     func(*person) error
+}
+
+var errCannot = simulator.ErrRefused
+
+func (w *world) fromShops(list func(shop) []action) (all []action) {
+	for _, s := range w.shops {
+		all = append(all, list(s)...)
+	}
+	return all
+}
+
+// storeActions are those that need neither an operator nor an app that posts again.
+func (w *world) storeActions() []action {
+	return slices.Concat(w.fromShops(shop.purchases), w.fromShops(shop.changes), []action{{22, w.waitAWhile}})
+}
+
+// act does one thing that can be done.
+func (w *world) act(actions []action) {
+	w.wait(time.Second)
+	total := 0
+	for _, a := range actions {
+		total += a.weight
+	}
+	for {
+		n, i := w.random.IntN(total), 0
+		for ; n >= actions[i].weight; i++ {
+			n -= actions[i].weight
+		}
+		// One person does most, so that their actions meet each other.
+		err := actions[i].do(pick(w.random, w.people[0], w.people[0], w.people[0], w.people[1]))
+		if !errors.Is(err, errCannot) {
+			w.must(err)
+			return
+		}
+	}
+}
+
+func (w *world) waitAWhile(*person) error {
+	w.wait(pick(w.random, w.upTo(40*day), w.upTo(40*day), 45*day, 120*day))
+	return nil
+}
+
 // live tells the seed's story.
 func (w *world) live() {
+	actions := slices.Concat(w.storeActions(), w.appActions())
+	if !w.Unattended {
+		actions = slices.Concat(actions, w.operatorActions(), w.apple.mishaps())
+		if healing {
+			actions = slices.Concat(actions, w.backupActions(), w.mishaps())
+		}
+	}
 	for range w.Steps {
-		w.act()
-		w.observe()
+		w.act(actions)
 		w.background()
 		if w.chance(0.15) {
 			w.settle()
 		}
-		if w.informed() {
-			w.compareAnswers()
+		if w.look(); w.chance(0.2) {
+			w.judgeBackend()
+			w.judgeDeletions()
 		}
 	}
 	w.settle()
-	w.compareAll()
+	w.judgeBackend()
+	for _, s := range w.shops {
+		w.reliably(s.audit)
+	}
+	w.judgeDeletions()
+}
+
+// runJobs runs what the schedules run.
+func (w *world) runJobs() {
+	w.reliably(func() {
+		summary, err := w.Checker.Run(w.t.Context())
+		w.logf("  the jobs ran: %+v", summary)
+		w.tally["check changed something"] += summary.Changed
+		w.tally["notification replayed"] += summary.Replayed
+		if err = errors.Join(err, outbox.New(w.Env, w.Stores).Run(w.t.Context())); err != nil {
+			w.broke(everythingHeals, "a scheduled job failed on a sound table: %v", err)
+		}
+	})
 }
 
 func (w *world) logf(format string, args ...any) {
 	w.trace = append(w.trace, w.Apple.Now().Format(time.DateTime)+"  "+fmt.Sprintf(format, args...))
+}
+
+// guarantee is one of the five, by its number in the manual.
+type guarantee int
+
+const (
+	// agreesWithStore stands for the rules by which a purchase's state follows the store's.
+	agreesWithStore guarantee = iota
+	whoeverPaysHasIt
+	movesConserve
+	webhooksAreEnough
+	deletedStaysDeleted
+	everythingHeals
+)
+
+// broke fails the seed, unless the environment asks to judge only another guarantee.
+func (w *world) broke(g guarantee, format string, args ...any) {
+	w.t.Helper()
+	if w.mending && g < webhooksAreEnough {
+		g = everythingHeals
+	}
+	if only := os.Getenv(guaranteeVariable); only != "" && only != strconv.Itoa(int(g)) {
+		return
+	}
+	name := "the store's record differs"
+	if g != agreesWithStore {
+		name = fmt.Sprintf("guarantee %d is broken", g)
+	}
+	w.failf("%s: %s", name, fmt.Sprintf(format, args...))
 }
 
 func (w *world) failf(format string, args ...any) {
@@ -200,11 +315,4 @@ func (w *world) report() {
 	}
 	test, _, _ := strings.Cut(w.t.Name(), "/")
 	w.t.Logf("%+v\n%s\nTo replay: %s=%d go test -run '^%s$' ./internal/testenv/simulation", w.settings, strings.Join(w.trace, "\n"), seedVariable, w.seed, test)
-}
-
-// reliably looks at Counterfoil while its store is sound.
-func (w *world) reliably(look func()) {
-	w.flaky.SetFaults(tabletest.Faults{})
-	defer w.flaky.SetFaults(w.Faults)
-	look()
 }
