@@ -252,3 +252,16 @@ func TestAnUpgradeAfterAnEarlyChargeTakesNothingUnderTransferIfInactive(t *testi
 	r.Apple.AdvanceTo(first.Expires.Add(-time.Minute))
 	wantRefused(t, r.Post("bob", r.JWS("ann", testenv.Must(r.Apple.Account("ann").Buy(rig.Premium)).ID)))
 }
+
+func TestAMergedUsersTokenDoesNotReopenAPaymentThatWasPosted(t *testing.T) {
+	r := rig.New(t, rig.Options{Simulator: func(c *simulator.Config) { c.Deliver = nil }})
+	r.Buy(token, rig.Free)
+	testenv.Check(t, r.Ledger.MergeCustomers(t.Context(), r.Project, token, "ann"))
+	bought := testenv.Must(r.Apple.Account("ann").Buy(rig.Coins, simulator.AppAccountToken(token)))
+	r.Claim("ann", r.Receipt("ann"))
+	for _, n := range r.Apple.Notifications() {
+		testenv.Check(t, r.Deliver(n))
+	}
+	r.Apple.Advance(day)
+	wantRefused(t, r.Post("bob", r.JWS("ann", bought.ID)))
+}

@@ -42,13 +42,14 @@ func (e *edit) followToken(poster string) error {
 	}
 	// The token dates from the sale. Apple may sign its notification later than the copy that the buyer holds.
 	named.Proof = min(t.FirstSaid, t.Start)
+	claimed := e.head.Payer
 	e.tokenNamesClaimant = true
 	err = e.claim(claim{Owner: named}, schema.Payer{At: min(t.Start, e.now)})
 	e.tokenNamesClaimant = false
 	if isRefusal(err) {
 		return nil
 	}
-	if merged {
+	if merged && claimed.At < t.Start-rounding {
 		// The app may still post under the id that was merged away, so the payment is left for a post to claim.
 		e.head.Payer = schema.Payer{At: t.Start - 2*rounding}
 	}
