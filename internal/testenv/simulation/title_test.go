@@ -106,7 +106,7 @@ var never = time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC)
 func (w *world) notePayment(payer *user, c checkout) {
 	t, dated := w.title(c.sale), never
 	first := t.hands == 0
-	if payer.deleted = false; c.charged {
+	if c.charged {
 		t.payment, t.promised, dated = payment{user: payer, at: c.proof.signed, overlaps: c.overlaps}, nil, c.proof.signed
 	}
 	for _, u := range w.users {
@@ -114,7 +114,7 @@ func (w *world) notePayment(payer *user, c checkout) {
 			continue
 		}
 		t.add(bid{user: u.survivor(), means: byToken, dated: dated, asPayer: true})
-		if first && c.notified && u.survivor() == payer && w.Tokens != unlinkedTokens {
+		if first && c.notified && u.survivor() == payer && !payer.deleted && w.Tokens != unlinkedTokens {
 			t.promised = payer
 		}
 	}
