@@ -184,7 +184,7 @@ func (e *edit) paymentBy(periods []status.Period, shown schema.Payer) int {
 			continue
 		}
 		signedFirst := shown.Proof != 0 && shown.Proof+rounding <= claimed.Proof
-		if p.From > claimed.At+rounding || near(p.From, claimed.At) && (signedFirst || e.tokenNamesClaimant) {
+		if p.From > claimed.At+rounding || near(p.From, claimed.At) && near(p.From, shown.At) && (signedFirst || e.tokenNamesClaimant) {
 			return i
 		}
 	}

@@ -265,3 +265,12 @@ func TestAMergedUsersTokenDoesNotReopenAPaymentThatWasPosted(t *testing.T) {
 	r.Apple.Advance(day)
 	wantRefused(t, r.Post("bob", r.JWS("ann", bought.ID)))
 }
+
+func TestAnUpgradeWithAnotherTokenTakesNothingUnderTransferIfInactive(t *testing.T) {
+	r := under(t, nil, config.TransferIfInactive)
+	r.Buy(token, rig.Monthly, simulator.AppAccountToken(token))
+	testenv.Check(t, r.Ledger.LinkToken(t.Context(), r.Project, "bob", otherToken))
+	r.Apple.Advance(day)
+	testenv.Must(r.Apple.Account(token).Buy(rig.Premium, simulator.AppAccountToken(otherToken)))
+	wantAccess(t, r, "bob", "")
+}
