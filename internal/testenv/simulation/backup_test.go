@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/counterfoil-iap/counterfoil/internal/cli/backup"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
 )
@@ -35,6 +36,24 @@ func (w *world) export(from storage.Scanner) []byte {
 	_, err := backup.Export(w.t.Context(), &file, from, "", w.now())
 	w.must(err)
 	return file.Bytes()
+}
+
+// restore does what `counterfoil import` does with an export.
+func (w *world) restore(file []byte, differing backup.Policy) {
+	w.reliably(func() {
+		_, err := backup.Restore(w.t.Context(), bytes.NewReader(file), w.table, backup.Options{Differing: differing})
+		w.must(err)
+	})
+	w.repair(ledger.RepairOptions{})
+}
+
+func (w *world) repair(options ledger.RepairOptions) {
+	w.reliably(func() {
+		found, err := w.Ledger.Repair(w.t.Context(), w.table, w.Env.Config.Projects, options)
+		if w.logf("  a repair: %v", found.Mended); err != nil {
+			w.broke(everythingHeals, "a repair failed on a sound table: %v", err)
+		}
+	})
 }
 
 func (w *world) backUp(*person) error {
@@ -102,6 +121,10 @@ func (w *world) moveUnderTraffic(p *person) error {
 			}
 			return w.submit(w.requestFor(l.post))
 		})
+	}
+	// The export may have an event and lack the change that it tells of, which is then told again.
+	for _, t := range w.titles {
+		t.hands++
 	}
 	w.tally["restored an export made under traffic"]++
 	w.mend(func() {})

@@ -86,7 +86,7 @@ func (w *world) judgeBackend() {
 		i := slices.IndexFunc(w.users, func(u *user) bool {
 			return !slices.Equal(w.backend.entitlements[strings.ToLower(u.id)], w.seen.answers[u].Entitlements)
 		})
-		if i < 0 || !healing {
+		if i < 0 {
 			w.tally["compared the backend's copy"] += len(w.users)
 			return
 		}

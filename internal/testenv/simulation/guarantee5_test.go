@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/counterfoil-iap/counterfoil/internal/ledger"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
@@ -55,7 +56,7 @@ func (w *world) damageItem(*person) error {
 		return errCannot
 	}
 	w.settle()
-	partition, prefix := schema.Customer{Project: w.Project.ID, User: victim.id}.Partition(), pick(w.random, schema.ViewPrefix, schema.EventPrefix)
+	partition, prefix := schema.Customer{Project: w.Project.ID, User: victim.id}.Partition(), pick(w.random, schema.ViewPrefix, schema.ViewPrefix, schema.EventPrefix, schema.BalancePrefix, schema.GrantPrefix)
 	items := slices.DeleteFunc(w.items(), func(item storage.Item) bool {
 		return item.Partition != partition || !strings.HasPrefix(item.Sort, prefix)
 	})
@@ -64,13 +65,12 @@ func (w *world) damageItem(*person) error {
 	}
 	item := items[len(items)-1-w.random.IntN(min(len(items), 2))]
 	w.logf("%s %s is damaged", item.Partition, item.Sort)
-	item.Data, item.Version = item.Data[:len(item.Data)/2], item.Version+1
-	w.must(w.table.sound.Commit(w.t.Context(), storage.Write{Item: item, Expect: item.Version - 1}))
+	w.reliably(func() { w.DamageItem(item.Key, string(item.Data[:len(item.Data)/2])) })
 
 	w.runJobs()
 	w.reliably(func() {
 		for _, u := range w.users {
-			if u == victim && prefix == schema.ViewPrefix {
+			if u == victim && prefix != schema.EventPrefix {
 				continue
 			}
 			for _, reply := range []rig.Reply{
@@ -84,7 +84,7 @@ func (w *world) damageItem(*person) error {
 			}
 		}
 	})
-	w.mend(func() { w.repair(true) })
+	w.mend(func() { w.repair(ledger.RepairOptions{}) })
 	w.tally["healed: damaged item"]++
 	return nil
 }

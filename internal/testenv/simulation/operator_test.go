@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/cli/importer"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
@@ -265,7 +266,7 @@ func (w *world) importPurchase(p *person) error {
 		}
 	}
 	// An import sends no webhook by itself.
-	w.repair(true)
+	w.repair(ledger.RepairOptions{Announce: true})
 	return nil
 }
 
@@ -290,7 +291,6 @@ func (w *world) changeCatalogue(*person) error {
 	w.logf("%s now unlocks %v", id, product.Entitlements)
 	w.tally["catalogue changed"]++
 	w.deploy()
-	w.repair(true)
 	w.lookAgain()
 	return nil
 }

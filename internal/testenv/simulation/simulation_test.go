@@ -25,7 +25,7 @@ const (
 	defaultSeeds = 200
 	batch        = 50
 	dynamoSeeds  = 5
-	maxFailures = 500
+	maxFailures = 5
 )
 
 func TestMain(m *testing.M) {
@@ -117,6 +117,9 @@ func eachSeed(t *testing.T, count uint64, run func(*testing.T, uint64) *world) t
 func enoughFailures() int32 {
 	if flag.Lookup("test.failfast").Value.String() == "true" {
 		return 1
+	}
+	if os.Getenv("ALLFAIL") != "" {
+		return 1e6
 	}
 	return maxFailures
 }

@@ -21,7 +21,7 @@ type title struct {
 	promised *user
 	// erased says that a holder was deleted.
 	erased bool
-	// hands counts the bids of users who did not hold it, each of which may have brought it to a timeline.
+	// hands counts the times that it may have been brought to a timeline, such as each bid of a user who did not hold it.
 	hands int
 	// everHeld has all who have been seen to hold it.
 	everHeld []*user
@@ -105,7 +105,7 @@ var never = time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC)
 
 func (w *world) notePayment(payer *user, c checkout) {
 	t, dated := w.title(c.sale), never
-	first := t.hands == 0
+	first := t.hands == 0 && t.payment.user == nil
 	if c.charged {
 		t.payment, t.promised, dated = payment{user: payer, at: c.proof.signed, overlaps: c.overlaps}, nil, c.proof.signed
 	}

@@ -226,10 +226,7 @@ func (w *world) waitAWhile(*person) error {
 func (w *world) live() {
 	actions := slices.Concat(w.storeActions(), w.appActions())
 	if !w.Unattended {
-		actions = slices.Concat(actions, w.operatorActions(), w.apple.mishaps())
-		if healing {
-			actions = slices.Concat(actions, w.backupActions(), w.mishaps())
-		}
+		actions = slices.Concat(actions, w.operatorActions(), w.backupActions(), w.mishaps())
 	}
 	for range w.Steps {
 		w.act(actions)
