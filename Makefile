@@ -51,7 +51,7 @@ lint: ## Run go vet, golangci-lint and cfn-lint, and compare shared/ with its re
 fuzz: ## Run each fuzz target in turn (FUZZTIME=5m)
 	@scripts/fuzz.sh $(FUZZTIME)
 
-mutants: ## Break entitlement rules on purpose, and see that the simulation notices
+mutants: ## Break the guarantees and some rules on purpose, and see that the simulation notices
 	@scripts/mutants.sh
 
 bench: ## Run the benchmarks
