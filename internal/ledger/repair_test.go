@@ -123,6 +123,16 @@ func TestARebuiltPurchaseKeepsEveryOwner(t *testing.T) {
 	wantStanding(t, r, "bob", 0, "pro")
 }
 
+func TestAnInstallOfARebuiltPurchaseBlocksNobody(t *testing.T) {
+	r := under(t, nil, config.Keep)
+	sold := testenv.Must(r.Apple.Account("ann").Buy(rig.Monthly))
+	install(r, "phone", r.JWS("ann", sold.ID))
+	r.DamageItem(r.PurchaseID(sold).Head(), "{")
+	repair(t, r)
+	install(r, "mac", r.JWS("ann", sold.ID))
+	wantStanding(t, r, "phone", 0, "pro")
+}
+
 func TestAnOlderBackupUndoesNothing(t *testing.T) {
 	merge := func(t *testing.T, r *rig.Rig) {
 		testenv.Check(t, r.Ledger.MergeCustomers(t.Context(), r.Project, "ann", "bob"))

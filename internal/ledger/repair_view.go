@@ -71,7 +71,7 @@ func (r *repair) rebuild(u *unit, viewKey storage.Key, head *schema.Head, view *
 	if err != nil && !schema.IsDamaged(err) {
 		return err
 	}
-	owner := schema.Owner{User: user, Since: u.now, Anonymous: profile.Anonymous, Presumed: schema.IsUUID(user) && !known, Turns: schema.Turns{}}
+	owner := schema.Owner{User: user, Since: u.now, Anonymous: view.Anonymous || profile.Anonymous, Presumed: schema.IsUUID(user) && !known, Turns: schema.Turns{}}
 	facts := view.Purchase
 	facts.Transactions = slices.Clone(facts.Transactions)
 	for i := range facts.Transactions {

@@ -33,7 +33,8 @@ func viewOf(head *schema.Head, user string) schema.View {
 	if !r.Billing.Retrying {
 		r.Billing.Said = min(r.Billing.Said, 1)
 	}
-	return schema.View{Realm: head.Realm, Purchase: p}
+	i := head.Owner(user)
+	return schema.View{Realm: head.Realm, Purchase: p, Anonymous: i >= 0 && head.Owners[i].Anonymous}
 }
 
 // plainConsumable names the product of a consumable that unlocks nothing, and is otherwise empty.

@@ -142,6 +142,8 @@ func LinkKey(project, token string) storage.Key {
 type View struct {
 	Realm    purchase.Realm  `json:"r"`
 	Purchase status.Purchase `json:"p"`
+	// Anonymous repeats the owner's mark, for a repair that has to rebuild the head.
+	Anonymous bool `json:"a,omitempty"`
 }
 
 // ID names the purchase within a project.
