@@ -21,8 +21,6 @@ const (
 	revokedBeforeStart exemption = "share revoked before it begins"
 	// verifyReceipt leaves out a consumable once the app has finished it.
 	finishedConsumable exemption = "refund of a finished consumable by verifyReceipt"
-	// The schedule stops checking a consumable that is a year old.
-	oldConsumable exemption = "refund of a year-old consumable without notification history"
 	// A forged body looks like Apple's until a check denies it, so its events are sent.
 	forgedEvents exemption = "events of a forged V1 body"
 	// One act can take several notifications, and the first already has the status that the last one explains.
@@ -40,8 +38,6 @@ func keyOf(t simulator.Transaction) periodKey {
 type periodPast struct {
 	last                              simulator.Transaction
 	revocations, reversals, extension int
-	// changed is when it was last refunded or reinstated.
-	changed time.Time
 }
 
 // observe notes what the last action changed in the simulator's record.
@@ -64,9 +60,6 @@ func (a *appleShop) observe() {
 			case t.Expires.After(was.Expires):
 				past.extension++
 			}
-			if !t.Revoked.Equal(past.last.Revoked) {
-				past.changed = a.Apple.Now()
-			}
 			past.last = t
 		}
 	}
@@ -85,8 +78,8 @@ func (a *appleShop) allowFor(s *sale, purchase simulator.Purchase, t simulator.T
 	if purchase.State == simulator.Revoked && purchase.Starts.After(a.now()) && purchase.FamilyShared {
 		s.exempt, s.unlisted = revokedBeforeStart, true
 	}
-	if exempt := a.unseenRefund(t); exempt != "" {
-		s.exempt, s.unknown = exempt, true
+	if a.CatchUp == byVerifyReceipt && t.Kind == simulator.Consumable && t.Finished && s.everRefunded {
+		s.exempt, s.unknown = finishedConsumable, true
 	}
 	if !a.notifiesInV1() {
 		return
@@ -113,18 +106,6 @@ func (a *appleShop) allowFor(s *sale, purchase simulator.Purchase, t simulator.T
 // revoked reports whether Counterfoil must hold a period or item to be revoked, unless a check has told it better.
 func (a *appleShop) revoked(t simulator.Transaction) bool {
 	return !t.Revoked.IsZero() || a.notifiesInV1() && a.past[keyOf(t)].reversals > 0
-}
-
-// unseenRefund names why the scheduled job may not have seen a consumable's refund or its reversal, or is empty.
-func (a *appleShop) unseenRefund(t simulator.Transaction) exemption {
-	switch changed := a.past[keyOf(t)].changed; {
-	case t.Kind != simulator.Consumable || changed.IsZero() || a.CatchUp == "" || a.CatchUp == byHistory:
-	case a.CatchUp == byVerifyReceipt && t.Finished:
-		return finishedConsumable
-	case changed.Sub(t.Purchased) > 365*day:
-		return oldConsumable
-	}
-	return ""
 }
 
 // planChangedAt reports that another plan of a transaction's subscription began within seconds of an instant.

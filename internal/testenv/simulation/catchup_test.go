@@ -19,7 +19,7 @@ const (
 )
 
 // longestGap is the most that the schedule leaves between two checks of a purchase.
-const longestGap = 180 * day
+const longestGap = 366 * day
 
 func TestCatchUpByHistory(t *testing.T)       { testCatchUp(t, byHistory) }
 func TestCatchUpByServerAPI(t *testing.T)     { testCatchUp(t, byServerAPI) }

@@ -212,9 +212,12 @@ func (w *world) deleteCustomer(*person) error {
 
 	u.deleted, u.spent = true, 0
 	clear(u.grants)
-	delete(w.backend.entitlements, strings.ToLower(u.id))
 	for _, other := range w.users {
-		other.linked = other.linked && other.survivor() != u
+		// The backend deletes its own records, under each id that the customer has had.
+		if other.survivor() == u {
+			other.linked = false
+			delete(w.backend.entitlements, strings.ToLower(other.id))
+		}
 	}
 	w.leaveDevices(u, true)
 	for _, t := range w.titles {
