@@ -118,9 +118,6 @@ func enoughFailures() int32 {
 	if flag.Lookup("test.failfast").Value.String() == "true" {
 		return 1
 	}
-	if os.Getenv("ALLFAIL") != "" {
-		return 1e6
-	}
 	return maxFailures
 }
 
