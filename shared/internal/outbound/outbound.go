@@ -1,4 +1,4 @@
-// Package outbound holds what the clients for Apple's services share: one bounded HTTP exchange,
+// Package outbound holds what the clients for the stores' services share: one bounded HTTP exchange,
 // and the wait between attempts.
 package outbound
 
@@ -42,7 +42,8 @@ type Request struct {
 	Method, URL string
 	Bearer      string
 	JSON        []byte
-	MaxReply    int64 // bytes, after decompression
+	Form        url.Values // sent in place of JSON
+	MaxReply    int64      // bytes, after decompression
 }
 
 // Reply is a reply that was read whole.
@@ -57,13 +58,17 @@ func (r *Reply) OK() bool { return r.Status/100 == 2 }
 
 // Do sends a request once. Its errors leave out the URL, which may hold a token.
 func Do(ctx context.Context, client *http.Client, r Request) (*Reply, error) {
-	req, err := http.NewRequestWithContext(ctx, r.Method, r.URL, bytes.NewReader(r.JSON))
+	content, contentType := r.JSON, "application/json"
+	if r.Form != nil {
+		content, contentType = []byte(r.Form.Encode()), "application/x-www-form-urlencoded"
+	}
+	req, err := http.NewRequestWithContext(ctx, r.Method, r.URL, bytes.NewReader(content))
 	if err != nil {
 		return nil, WithoutURL(err)
 	}
 	req.Header.Set("Accept", "application/json")
-	if r.JSON != nil {
-		req.Header.Set("Content-Type", "application/json")
+	if content != nil {
+		req.Header.Set("Content-Type", contentType)
 	}
 	if r.Bearer != "" {
 		req.Header.Set("Authorization", "Bearer "+r.Bearer)
