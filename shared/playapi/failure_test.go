@@ -54,7 +54,7 @@ func TestAnswersAreSorted(t *testing.T) {
 		"active with none":   {answers(200, `{"subscriptionState":"SUBSCRIPTION_STATE_ACTIVE"}`), playapi.ErrUnavailable, 3},
 		"token in bad field": {answers(200, `{"startTime":"`+token+`"}`), playapi.ErrUnavailable, 3},
 		"too large":          {answers(200, active+strings.Repeat(" ", 1000)), playapi.ErrUnavailable, 1},
-		"redirect":           {http.RedirectHandler("/elsewhere", 302).ServeHTTP, playapi.ErrUnavailable, 3},
+		"redirect":           {http.RedirectHandler("/elsewhere", http.StatusFound).ServeHTTP, playapi.ErrUnavailable, 3},
 		"dropped":            {func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }, playapi.ErrUnavailable, 0},
 		"long Retry-After": {func(w http.ResponseWriter, _ *http.Request) {
 			w.Header().Set("Retry-After", "3600")
