@@ -1,4 +1,4 @@
-// The notifications function takes Apple's server notifications.
+// The notifications function takes the stores' notifications.
 package main
 
 import (
@@ -12,5 +12,6 @@ import (
 
 func main() {
 	env := startup.MustLoad()
-	gateway.Start(api.NewRouter(env, notifications.Routes(wire.New(env).AppStore)))
+	p := wire.New(env)
+	gateway.Start(api.NewRouter(env, notifications.Routes(env, p.AppStore, p.Play)))
 }

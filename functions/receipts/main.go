@@ -17,6 +17,6 @@ import (
 func main() {
 	env := startup.MustLoad()
 	p := wire.New(env)
-	intake := receipts.NewIntake(env, p.Ledger, p.AppStore)
+	intake := receipts.NewIntake(env, p.Ledger, p.AppStore, p.Play)
 	gateway.Start(api.NewRouter(env, receipts.Routes(intake), cordova.Routes(intake), itunes.Routes(p.Ledger, p.AppStore, p.Checker)))
 }

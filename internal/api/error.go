@@ -15,6 +15,8 @@ const (
 	CodeJWSVerification     Code = "JWS_VERIFICATION_FAILED"
 	CodeInvalidReceipt      Code = "INVALID_RECEIPT_FORMAT"
 	CodeReceiptVerification Code = "RECEIPT_VERIFICATION_FAILED"
+	CodeInvalidToken        Code = "INVALID_PURCHASE_TOKEN"
+	CodeInvalidPushToken    Code = "AUTH_INVALID_PUSH_TOKEN"
 	CodeBundleMismatch      Code = "BUNDLE_ID_MISMATCH"
 	CodeInvalidPublicKey    Code = "AUTH_INVALID_PUBLIC_KEY"
 	CodeInvalidSecretKey    Code = "AUTH_INVALID_SECRET_KEY"
@@ -38,7 +40,7 @@ const (
 
 func (c Code) status() int {
 	switch c {
-	case CodeInvalidPublicKey, CodeInvalidSecretKey, CodeInvalidUserToken, CodeInvalidSharedSecret, CodeV1NotEnabled:
+	case CodeInvalidPublicKey, CodeInvalidSecretKey, CodeInvalidUserToken, CodeInvalidPushToken, CodeInvalidSharedSecret, CodeV1NotEnabled:
 		return http.StatusUnauthorized
 	case CodeRoleForbids:
 		return http.StatusForbidden

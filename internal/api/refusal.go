@@ -17,6 +17,7 @@ var refusals = map[purchase.RefusalKind]struct {
 	purchase.MalformedReceipt:    {code: CodeInvalidReceipt},
 	purchase.ForgedJWS:           {code: CodeJWSVerification},
 	purchase.ForgedReceipt:       {code: CodeReceiptVerification},
+	purchase.BadPurchaseToken:    {CodeInvalidToken, "Send the purchaseToken as Google Play gave it, for one of the project's package names."},
 	purchase.OtherApp:            {code: CodeBundleMismatch},
 	purchase.V1NotEnabled:        {code: CodeV1NotEnabled},
 	purchase.WrongSharedSecret:   {code: CodeInvalidSharedSecret},
@@ -30,6 +31,9 @@ var refusals = map[purchase.RefusalKind]struct {
 func answerTo(err error) *Error {
 	if answer, ok := errors.AsType[*Error](err); ok {
 		return answer
+	}
+	if failure, ok := errors.AsType[*purchase.Failure](err); ok && failure.Public != "" {
+		return &Error{Message: failure.Public, Code: CodeUnavailable, Suggestion: unavailable.Suggestion}
 	}
 	refusal, ok := errors.AsType[*purchase.Refusal](err)
 	if !ok {

@@ -50,6 +50,9 @@ func (s *Store) ServerAPI(ctx context.Context, project *config.Project, realm pu
 	if err != nil {
 		return nil, err
 	}
+	if len(project.BundleIDs) == 0 {
+		return nil, fmt.Errorf("%w: the project has no bundle_ids", purchase.ErrNotConfigured)
+	}
 	id := clientKey{project.ID, realm.Environment, cmp.Or(bundleID, project.BundleIDs[0])}
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -18,6 +18,9 @@ const (
 
 // NextCheck implements [ledger.Store].
 func (s *Store) NextCheck(head *schema.Head, last *status.Period) status.Instant {
+	if last == nil {
+		return 0
+	}
 	checked := head.Schedule.Checked
 	if last.Transaction.Kind == status.AutoRenewable {
 		return subscriptionDue(last, head.Summary.Renewal, checked)

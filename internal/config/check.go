@@ -18,6 +18,7 @@ func (c *checker) project(at string, p *Project) {
 	c.identity(at, p)
 	c.policies(at, p)
 	c.apple(at, p)
+	c.googlePlay(at, p)
 	for _, id := range slices.Sorted(maps.Keys(p.Products)) {
 		product := p.Products[id]
 		c.name(at+".products."+id, id)
@@ -48,7 +49,7 @@ func (c *checker) identity(at string, p *Project) {
 		c.Addf(at+".public_key", "holds a secret key; the public key ships inside the app, and usually starts with pk_")
 	}
 	c.secretKeys(at, p)
-	if len(p.BundleIDs) == 0 {
+	if len(p.BundleIDs) == 0 && p.GooglePlay == nil && !c.Has(at+".google_play") {
 		c.Addf(at+".bundle_ids", "is required, like [com.example.app]")
 	}
 	for i, id := range p.BundleIDs {

@@ -46,6 +46,9 @@ type Project struct {
 	AppleURLs   AppleURLs    `yaml:"apple_urls"`
 	Consumption *Consumption `yaml:"consumption"`
 
+	GooglePlay *GooglePlay `yaml:"google_play"`
+	GoogleURLs GoogleURLs  `yaml:"google_urls"`
+
 	Webhooks []Webhook `yaml:"webhooks"`
 	// EventBus is the name or ARN of an EventBridge bus that also gets each event.
 	EventBus string `yaml:"event_bus"`

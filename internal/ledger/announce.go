@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
-	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
@@ -115,7 +114,11 @@ func (e *edit) introduction(periods []status.Period) []purchase.Event {
 	var events []purchase.Event
 	for i := max(0, len(periods)-count); i < len(periods); i++ {
 		p := &periods[i]
-		events = append(events, e.describe(purchase.Purchased, p, p.From))
+		ev := e.describe(purchase.Purchased, p, p.From)
+		if e.follows != "" && e.follows != ev.ProductID {
+			ev.Type, ev.PreviousProductID = purchase.ProductChanged, e.follows
+		}
+		events = append(events, ev)
 		if p.RevokedAt != 0 {
 			events = append(events, e.revocation(p))
 		}
@@ -141,7 +144,7 @@ func (u *unit) emit(user string, ev purchase.Event, quiet bool) {
 	ev.ID, ev.UserID, ev.RecordedAt = purchase.NewEventID(u.now.Time()), user, isotime.Time(u.now)
 	ev.OccurredAt = cmp.Or(ev.OccurredAt, ev.RecordedAt)
 	ev.KeyName = purchase.KeyName(u.ctx)
-	item := storage.Item{Key: u.customer(user).Event(ev.ID), Data: schema.Encode(ev)}
+	item := schema.Item(u.customer(user).Event(ev.ID), ev)
 	if !quiet && u.project.SendsEvents() {
 		item.Queue, item.DueAt = schema.OutboxQueue(schema.ShardOf(item.Key)), u.now.Time()
 	}

@@ -39,6 +39,8 @@ func (e *edit) periodChanges(periods []status.Period) []purchase.Event {
 			if news || p.RevokedAt > since {
 				events = append(events, e.revocation(p))
 			}
+		case t.RefundedQuantity != 0 && (old == nil || t.RefundedQuantity > old.Transaction.RefundedQuantity):
+			events = append(events, e.describe(purchase.Refunded, p, e.now))
 		case old == nil:
 		case old.RevokedAt != 0 && t.Stamps.Cleared > t.Stamps.Revoked && t.UpgradeSaid == 0:
 			events = append(events, e.describe(purchase.RefundReversed, p, t.Stamps.Cleared))
@@ -97,6 +99,8 @@ func (e *edit) lapse(r *status.Record, trustSilence bool) []purchase.Event {
 		if graceEnd > r.Until {
 			ev.GracePeriodEnd = isotime.Time(graceEnd)
 		}
+	case r.State == status.StatePaused && untold(&told.Expiry):
+		ev = e.describe(purchase.Paused, &r.Period, r.Until)
 	case (graceOver || r.State == status.StateExpired) && confirmed && untold(&told.Expiry):
 		ended := max(r.Until, min(graceEnd, e.now))
 		if ended <= told.Since {
@@ -142,7 +146,7 @@ func (e *edit) describe(kind purchase.EventType, p *status.Period, at status.Ins
 	ev := purchase.Event{
 		Type: kind, OccurredAt: isotime.Time(at),
 		Source: e.cause.source, NotificationType: e.cause.notification, Reason: e.cause.reason,
-		Environment: e.id.Realm.Environment, Trust: e.id.Realm.Trust.Label(),
+		Store: e.newFacts.Store, RefundedQuantity: t.RefundedQuantity, Environment: e.id.Realm.Environment, Trust: e.id.Realm.Trust.Label(),
 		OriginalTransactionID: e.id.OriginalID, TransactionID: t.ID(), ProductID: t.ProductID, PeriodType: t.PeriodType,
 	}
 	// A pass's end depends on the customer's other passes, and the webhook's customer object has it.

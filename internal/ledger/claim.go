@@ -17,6 +17,8 @@ const (
 	justPaid = 15 * minute
 	// noProof dates the claim of an import, so that any proof from a device is newer.
 	noProof status.Instant = 1
+	// undated is the date of every purchase token. None is older than another, and none undoes what support decided.
+	undated status.Instant = 2
 )
 
 // claimByPost gives the purchase to the user who posted or imported some of its facts, or returns a [purchase.Refusal].
@@ -42,6 +44,9 @@ const maxDeviceBytes = 128
 func (e *edit) claim(c claim, shown schema.Payer) error {
 	if e.head.OwnerDeleted {
 		return nil
+	}
+	if e.head.Handle != nil && c.Proof != noProof {
+		c.Proof, shown.Proof = undated, 0
 	}
 	i := e.head.Owner(c.User)
 	if i >= 0 {
@@ -157,8 +162,8 @@ func (e *edit) weigh(p *contest, c *claim, shown schema.Payer) error {
 		}
 		balance, _, err := read[schema.Balance](e.unit, e.customer(p.owners[0].User).Balance(e.id.Realm))
 		for _, credit := range e.head.Credits {
-			for name, amount := range credit.Amounts {
-				p.spent = p.spent || credit.Held && balance.Amounts[name] < amount
+			for name, amount := range credit.InBalance() {
+				p.spent = p.spent || balance.Amounts[name] < amount
 			}
 		}
 		return err

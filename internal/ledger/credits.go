@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"maps"
 	"slices"
 
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
@@ -20,27 +21,46 @@ func (e *edit) settleCredits(periods []status.Period) (map[string]map[string]int
 		if credit == nil {
 			continue
 		}
-		held, hold := credit.Held, is != "" && periods[i].RevokedAt == 0
-		credit.Held = hold
-		if held == hold && schema.SameUser(was, is) || held && e.keepBalance {
+		had := credit.InBalance()
+		credit.Held, credit.Refunded = is != "" && periods[i].RevokedAt == 0, refundedPart(credit.Amounts, t)
+		has := credit.InBalance()
+		if maps.Equal(had, has) && schema.SameUser(was, is) || had != nil && e.keepBalance {
 			continue
 		}
-		if held {
-			if _, err := e.adjust(was, e.id.Realm, scaled(credit.Amounts, -1)); err != nil {
+		change := map[string]int64{}
+		if had != nil {
+			if _, err := e.adjust(was, e.id.Realm, scaled(had, -1)); err != nil {
 				return nil, err
 			}
 			if schema.SameUser(was, is) {
-				changes[t.ID()] = scaled(credit.Amounts, -1)
+				change = scaled(had, -1)
 			}
 		}
-		if hold {
-			if _, err := e.adjust(is, e.id.Realm, credit.Amounts); err != nil {
+		if has != nil {
+			if _, err := e.adjust(is, e.id.Realm, has); err != nil {
 				return nil, err
 			}
-			changes[t.ID()] = credit.Amounts
+		}
+		for name, amount := range has {
+			change[name] += amount
+		}
+		if len(change) > 0 {
+			changes[t.ID()] = change
 		}
 	}
 	return changes, nil
+}
+
+// refundedPart is the share of a transaction's credits whose units were refunded, or nil for none.
+func refundedPart(amounts map[string]int64, t *status.Transaction) map[string]int64 {
+	if t.RefundedQuantity == 0 {
+		return nil
+	}
+	part := make(map[string]int64, len(amounts))
+	for name, amount := range amounts {
+		part[name] = amount / max(t.Quantity, 1) * min(t.RefundedQuantity, max(t.Quantity, 1))
+	}
+	return part
 }
 
 // creditsOwner returns the user who has a consumable's credits, if anybody has.
@@ -60,7 +80,7 @@ func (e *edit) creditFor(t *status.Transaction, owned bool) *schema.Credit {
 	if i >= 0 {
 		return &e.head.Credits[i]
 	}
-	each := e.project.Products[t.ProductID].Credits
+	each := e.project.Products.Of(t.ProductID).Credits
 	if !owned || len(each) == 0 || t.Start < status.Instant(e.project.CreditsSince) {
 		return nil
 	}

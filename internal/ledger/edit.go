@@ -33,6 +33,8 @@ type edit struct {
 	// taker is the user whose claim made them an owner, and tokenNamesClaimant says that a new token names the one who claims.
 	taker              string
 	tokenNamesClaimant bool
+	// follows is the product of the purchase that this one has just replaced, if any.
+	follows string
 	// checked says that this is a check, after which a period that has ended may be called expired.
 	checked bool
 	// silent leaves the timelines to the caller, and keepBalance the credits that are already held.
@@ -165,7 +167,7 @@ func (e *edit) noteGaps(periods []status.Period) {
 	}
 	last := &periods[len(periods)-1]
 	product := last.Transaction.ProductID
-	if _, listed := e.project.Products[product]; !listed {
+	if _, listed := e.project.Products.Find(product); !listed {
 		e.gaps[product] = "the product is not in the catalogue"
 	} else if last.NoLength {
 		e.gaps[product] = "the product needs a duration, or a type, in the catalogue"

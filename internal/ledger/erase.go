@@ -11,6 +11,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
+	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
 // DeleteCustomer is rule 15: it removes who a customer was, under each of their ids, and leaves what the store said,
@@ -74,8 +75,19 @@ func (l *Ledger) idsMetBy(ctx context.Context, project *config.Project, user str
 func (l *Ledger) isAlias(ctx context.Context, project *config.Project, id, user string) (bool, error) {
 	u := l.newUnit(ctx, project, true)
 	named, _, err := u.userFor(id)
-	if err != nil || !schema.SameUser(named.User, user) && (!named.Presumed || !schema.IsUUID(id)) {
+	if err != nil || !schema.SameUser(named.User, user) && !named.Presumed {
 		return false, err
+	}
+	// Only a UUID is marked once it is a real user's. Any other id is one if its timeline shows more than that it held purchases for others.
+	if named.Presumed && !schema.IsUUID(id) {
+		var own bool
+		err := l.eachEvent(ctx, u.customer(id), func(ev *purchase.Event) error {
+			own = own || ev.Type == purchase.Transferred || ev.Source == string(status.Client) && schema.SameUser(ev.UserID, id) || ev.Source == sourceAdmin
+			return nil
+		})
+		if err != nil || own {
+			return false, err
+		}
 	}
 	for _, prefix := range []string{schema.ViewPrefix, schema.ConsumablePrefix, schema.GrantPrefix} {
 		if items, err := l.Table.Query(ctx, storage.Range{Partition: u.customer(id).Partition(), Prefix: prefix, Limit: 1}); err != nil || len(items) > 0 {

@@ -91,7 +91,8 @@ func (e *edit) succeed(i int, to string) error {
 		owner.Anonymous = profile.Anonymous
 	}
 	e.head.Owners[i], e.taker = owner, to
-	if !owner.Anonymous || owner.Proof == noProof {
+	// A purchase token is never newer, so it could never be restored again.
+	if (!owner.Anonymous || owner.Proof == noProof) && e.head.Handle == nil {
 		e.head.Moved = e.now
 	}
 	return nil

@@ -8,8 +8,9 @@ import (
 )
 
 // worthKeeping is false for the ordinary notification, which needs no record: merging makes a repeat harmless.
+// One with no body only names itself in events.
 func worthKeeping(project *config.Project, n *purchase.Notification) bool {
-	return !n.OnlyFacts || project.ForwardNotifications != ""
+	return n.Body != nil && (!n.OnlyFacts || project.ForwardNotifications != "")
 }
 
 // keepNotification records a notification once, with the jobs that it calls for.
@@ -21,7 +22,8 @@ func (u *unit) keepNotification(proof *purchase.Proof) error {
 	}
 	notice := n.Notice
 	notice.Received = u.now
-	item := storage.Item{Key: key, Data: schema.Encode(notice), ExpiresAt: u.now.Time().Add(schema.NoticeLifetime)}
+	item := schema.Item(key, notice)
+	item.ExpiresAt = u.now.Time().Add(schema.NoticeLifetime)
 	u.put(item, together)
 	var tokens []string
 	for i := range proof.Purchases {
@@ -49,5 +51,19 @@ func (u *unit) keepNotification(proof *purchase.Proof) error {
 	if n.FollowUp != "" {
 		queue(schema.JobPrefix + n.FollowUp)
 	}
+	return nil
+}
+
+// queueFollowUp makes a store's job due now, unless it already waits and nothing has changed.
+func (u *unit) queueFollowUp(f *purchase.FollowUp, changed bool) error {
+	key := storage.Key{Partition: schema.NoticeKey(u.project.ID, f.ID).Partition, Sort: schema.JobPrefix + f.Name}
+	if !changed {
+		if waiting, err := u.item(key); err != nil || waiting.Version != 0 {
+			return err
+		}
+	}
+	item := schema.Item(key, f.Notice)
+	item.Queue, item.DueAt, item.ExpiresAt = schema.OutboxQueue(schema.ShardOf(key)), u.now.Time(), u.now.Time().Add(schema.NoticeLifetime)
+	u.put(item, together)
 	return nil
 }

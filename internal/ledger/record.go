@@ -124,7 +124,7 @@ func (u *unit) record(proof purchase.Proof, opts Options, batch []int, outcomes 
 			keys = append(keys, u.customer(opts.User).View(id, plainConsumable(status.Periods(last, u.project.Products), u.project.Products)))
 		}
 		// A notification's one period is nearly always in the summary or new, but this costs no request.
-		if len(p.Transactions) == 1 && p.Transactions[0].WebOrderID != "" {
+		if len(p.Transactions) == 1 && (p.Transactions[0].WebOrderID != "" || p.Transactions[0].Kind == status.AutoRenewable) {
 			keys = append(keys, id.Period(&p.Transactions[0]))
 		}
 	}
@@ -136,9 +136,21 @@ func (u *unit) record(proof purchase.Proof, opts Options, batch []int, outcomes 
 			return err
 		}
 	}
+	if slices.Contains(batch, 0) {
+		for _, facts := range proof.Also {
+			if _, err := u.recordPurchase(proof, facts, Options{Import: opts.Import}); err != nil {
+				return err
+			}
+		}
+	}
 	for _, i := range batch {
 		var err error
 		if outcomes[i], err = u.recordPurchase(proof, proof.Purchases[i], opts); err != nil {
+			return err
+		}
+	}
+	if proof.FollowUp != nil {
+		if err := u.queueFollowUp(proof.FollowUp, slices.ContainsFunc(batch, func(i int) bool { return outcomes[i].Changed })); err != nil {
 			return err
 		}
 	}
@@ -176,6 +188,10 @@ func (u *unit) recordPurchase(proof purchase.Proof, facts status.Purchase, opts 
 		e.markChecked(status.At(opts.CheckedAt))
 	}
 	e.linkReceipt(proof.Receipt)
+	e.keepHandle(proof.Handles)
+	if err := e.inherit(proof.Lineage[facts.OriginalID]); err != nil {
+		return Outcome{}, err
+	}
 
 	outcome := Outcome{OwnerDeleted: e.head.OwnerDeleted}
 	outcome.Learned = !opts.CheckedAt.IsZero() && e.learned()

@@ -129,7 +129,7 @@ func (r *repair) addHeld(u *unit, user string, t *tally) (owned map[string]bool,
 					owned[head.ID("").Partition()], owned[head.Summary.OriginalID] = true, true
 					for _, credit := range head.Credits {
 						if credit.Held {
-							t.add(head.Realm, credit.Amounts)
+							t.add(head.Realm, credit.InBalance())
 						}
 					}
 				}

@@ -112,6 +112,9 @@ func (e *edit) nextCheck(periods []status.Period) (status.Instant, error) {
 	// A renewal that an upgrade made void has no end to wait for.
 	periods = slices.DeleteFunc(slices.Clone(periods), func(p status.Period) bool { return p.Void() })
 	if len(periods) == 0 {
+		if due := e.stores.Named(e.newFacts.Store).NextCheck(&e.head, nil); due != 0 {
+			return max(due, s.NotBefore), nil
+		}
 		return 0, nil
 	}
 	last := periods[len(periods)-1]
@@ -130,7 +133,7 @@ func (e *edit) nextCheck(periods []status.Period) (status.Instant, error) {
 	}
 	due := e.stores.Named(e.newFacts.Store).NextCheck(&e.head, &last)
 	t := &last.Transaction
-	if _, listed := e.project.Products[t.ProductID]; !listed && t.Kind == status.Consumable && s.Checked-t.Start < 30*day {
+	if _, listed := e.project.Products.Find(t.ProductID); !listed && t.Kind == status.Consumable && s.Checked-t.Start < 30*day {
 		// The check credits it, once the catalogue has it.
 		due = s.Checked + day
 	}

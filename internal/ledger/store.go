@@ -24,12 +24,13 @@ type Store interface {
 	// Fetch asks for a purchase that is not stored, by an id that the store gave it.
 	Fetch(ctx context.Context, project *config.Project, id string) (Finding, error)
 	// NextCheck says when to check a purchase whose latest period is last, or zero for never.
+	// Last is nil for a purchase that has not been paid for.
 	NextCheck(head *schema.Head, last *status.Period) status.Instant
 	// Pace says how to check many purchases of one environment.
 	Pace(project *config.Project, environment string) Pace
 	// CatchUp records what the store tried to tell us, up to now, and stops asking at a deadline.
 	CatchUp(ctx context.Context, project *config.Project, environment string, now, deadline time.Time) CaughtUp
-	// FollowUp returns the job that [purchase.Notification.FollowUp] named.
+	// FollowUp returns the job that a notification or a proof named.
 	FollowUp(name string, notice *purchase.Notice) FollowUp
 	// FindOrder looks up the id on a customer's invoice. It returns nil for text that is no such id.
 	// With lenient set, nothing else matched the text, so it may be one that was typed carelessly.
@@ -65,7 +66,7 @@ const NotAsked Way = "none"
 type Finding struct {
 	purchase.Proof
 	Way Way
-	// OriginalID is the purchase that was asked about.
+	// OriginalID is the purchase that was asked about. Empty means all of them.
 	OriginalID string
 	// Whole says that it tells as much of the others as a check of their own would.
 	Whole bool

@@ -289,7 +289,7 @@ func (e *edit) takeBack(t *status.Transaction, reason string, recount bool) erro
 	i := slices.IndexFunc(e.head.Credits, func(c schema.Credit) bool { return slices.Contains(t.IDs, c.TransactionID) })
 	if recount && i >= 0 {
 		if credit := e.head.Credits[i]; credit.Held && creditsOwner(&e.before) != "" {
-			ev.Credits = scaled(credit.Amounts, -1)
+			ev.Credits = scaled(credit.InBalance(), -1)
 			if _, err := e.adjust(creditsOwner(&e.before), e.id.Realm, ev.Credits); err != nil {
 				return err
 			}

@@ -16,6 +16,7 @@ func viewOf(head *schema.Head, user string) schema.View {
 	for i := range p.Transactions {
 		t := &p.Transactions[i]
 		t.IDs, t.AccountToken = t.IDs[:1], ""
+		t.Storefront, t.Refunds = "", nil
 		t.Said, t.Source, t.Unsigned = 0, "", false
 		if t.Revoked == 0 {
 			t.Stamps = status.Stamps{}
@@ -43,7 +44,7 @@ func plainConsumable(periods []status.Period, catalogue status.Catalogue) string
 		return ""
 	}
 	t := &periods[0].Transaction
-	if t.Kind != status.Consumable || len(catalogue[t.ProductID].Entitlements) > 0 {
+	if t.Kind != status.Consumable || len(catalogue.Of(t.ProductID).Entitlements) > 0 {
 		return ""
 	}
 	return t.ProductID

@@ -30,6 +30,7 @@ const (
 	WebhooksFailed       Name = "WebhooksFailed"       // deliveries that ran out of attempts
 	ProductsMissing      Name = "ProductsMissing"      // purchases of a product that is not in the catalogue
 	OCSPUnreachable      Name = "OCSPUnreachable"      // revocation checks that got no answer
+	AcknowledgementsLate Name = "AcknowledgementsLate" // attempts for Google Play purchases that have waited a third of the time before Google refunds them
 )
 
 func (n Name) unit() string {

@@ -26,6 +26,8 @@ type Event struct {
 	// KeyName names the secret key whose call caused the event, if the key has a name.
 	KeyName string `json:"key_name,omitempty"`
 
+	// Store is absent from the App Store events that format 1 stored.
+	Store                 string            `json:"store,omitempty"`
 	Environment           string            `json:"environment,omitempty"`
 	Trust                 string            `json:"trust,omitempty"`
 	OriginalTransactionID string            `json:"original_transaction_id,omitempty"`
@@ -40,6 +42,9 @@ type Event struct {
 	// Price is in thousandths of Currency's unit.
 	Price    *int64 `json:"price,omitempty"`
 	Currency string `json:"currency,omitempty"`
+
+	// RefundedQuantity is how many units have been refunded so far, while the rest stand.
+	RefundedQuantity int64 `json:"refunded_quantity,omitempty"`
 
 	Entitlement string `json:"entitlement,omitempty"`
 	// Credits is the change to the customer's balances.
@@ -62,4 +67,15 @@ func NewEventID(now time.Time) string {
 func EventIDTime(id string) (at status.Instant) {
 	_, _ = fmt.Sscanf(id, "evt_%12x", &at)
 	return at
+}
+
+// Format is 2 for an event of Google Play's, which format 1 would pass on as Apple's.
+func (e Event) Format() int { return FormatOf(e.Store) }
+
+// FormatOf is the lowest stored format that can hold something of a store's.
+func FormatOf(store string) int {
+	if store == "" || store == AppStore {
+		return 1
+	}
+	return 2
 }

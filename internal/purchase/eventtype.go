@@ -11,6 +11,7 @@ const (
 	AutoRenewChanged EventType = "auto_renew_changed"
 	BillingIssue     EventType = "billing_issue"
 	Expired          EventType = "expired"
+	Paused           EventType = "paused"
 	Refunded         EventType = "refunded"
 	RefundReversed   EventType = "refund_reversed"
 	Revoked          EventType = "revoked"
@@ -40,7 +41,7 @@ const (
 // EventTypes lists every type.
 func EventTypes() []EventType {
 	return []EventType{
-		Purchased, Renewed, ProductChanged, AutoRenewChanged, BillingIssue, Expired, Refunded,
+		Purchased, Renewed, ProductChanged, AutoRenewChanged, BillingIssue, Expired, Paused, Refunded,
 		RefundReversed, Revoked, Extended, Transferred, Credited, Corrected, Granted, GrantWithdrawn, CreditsSpent,
 		Merged, TokenLinked, ConsentChanged, SandboxReset, AppleRequested,
 		GrantExpired, EntitlementsChanged,

@@ -16,6 +16,8 @@ var (
 type Failure struct {
 	Kind FailureKind
 	Err  error
+	// Public, when set, is a sentence that names the cause and is fit to show to anybody.
+	Public string
 	// Status is the HTTP status of the store's reply, and RetryAt when it will take calls again, where known.
 	Status  int
 	RetryAt time.Time

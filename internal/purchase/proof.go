@@ -15,6 +15,30 @@ type Proof struct {
 	// Receipt and Notification are set where the facts came in one.
 	Receipt      *RawReceipt
 	Notification *Notification
+
+	// Handles are by original id, for a store that signs nothing and is asked by token.
+	Handles map[string]Handle
+	// Lineage lists, by original id, the purchases that one follows from. If it has no owner, it gets theirs.
+	Lineage map[string][]string
+	// Also are other purchases that the proof changes, the oldest first. They commit with it, and no user claims them.
+	Also []status.Purchase
+	// FollowUp, when set, is a job for the store that commits with the facts.
+	FollowUp *FollowUp
+}
+
+// Handle is what a store is asked by. Whoever has the token can claim the purchase, so no log or answer shows it.
+type Handle struct {
+	Token string `json:"t"`
+	// ID stands for the token in lookups.
+	ID string `json:"i"`
+	// Others are the original ids of the other purchases under the same token.
+	Others []string `json:"o,omitempty"`
+}
+
+// FollowUp is a job that is queued once for each Notice.ID, and made due again whenever its purchases change.
+type FollowUp struct {
+	Name string
+	Notice
 }
 
 // RawReceipt is a receipt as Apple made it, which verifyReceipt and the partner calls need later.
@@ -60,3 +84,6 @@ type Notice struct {
 	OriginalID    string         `json:"original,omitempty"`
 	TransactionID string         `json:"transaction,omitempty"`
 }
+
+// Format keeps format 1 from doing another store's job at Apple.
+func (n Notice) Format() int { return FormatOf(n.Store) }

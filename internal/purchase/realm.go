@@ -2,8 +2,11 @@ package purchase
 
 import "strings"
 
-// AppStore is the name of Apple's store, in facts and answers.
-const AppStore = "app_store"
+// The names of the stores, in facts and answers.
+const (
+	AppStore  = "app_store"
+	PlayStore = "play_store"
+)
 
 // The environments that Apple names.
 const (

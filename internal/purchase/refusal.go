@@ -32,6 +32,7 @@ const (
 	OwnedByAnother
 	InsufficientBalance
 	KeyReused
+	BadPurchaseToken
 )
 
 var sentences = map[RefusalKind]string{
@@ -40,6 +41,7 @@ var sentences = map[RefusalKind]string{
 	ForgedJWS:           "JWS signature verification failed: %s",
 	ForgedReceipt:       "Receipt verification failed: %s",
 	OtherApp:            "Bundle id mismatch: %s",
+	BadPurchaseToken:    "Invalid purchase token: %s.",
 	PastLimit:           "Past a limit: %s.",
 	OwnedByAnother:      "The purchase belongs to another user: %s.",
 	InsufficientBalance: "Nothing was spent: %s.",

@@ -7,6 +7,7 @@ import (
 
 	"github.com/counterfoil-iap/counterfoil/internal/appstore"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
+	"github.com/counterfoil-iap/counterfoil/internal/googleplay"
 	"github.com/counterfoil-iap/counterfoil/internal/jobs/reverify"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
 	"github.com/counterfoil-iap/counterfoil/internal/metrics"
@@ -20,6 +21,7 @@ type Parts struct {
 	Ledger   *ledger.Ledger
 	Stores   ledger.Stores
 	AppStore *appstore.Store
+	Play     *googleplay.Store
 	Checker  *reverify.Checker
 }
 
@@ -32,6 +34,7 @@ func New(env *process.Env) *Parts {
 	stores := ledger.Stores{}
 	l := &ledger.Ledger{Table: env.Table, Stores: stores, Now: env.Now, CatalogueGap: gap}
 	apple := appstore.New(env, l)
-	stores[purchase.AppStore] = apple
-	return &Parts{Env: env, Ledger: l, Stores: stores, AppStore: apple, Checker: reverify.New(env, l, stores)}
+	play := googleplay.New(env, l)
+	stores[purchase.AppStore], stores[purchase.PlayStore] = apple, play
+	return &Parts{Env: env, Ledger: l, Stores: stores, AppStore: apple, Play: play, Checker: reverify.New(env, l, stores)}
 }

@@ -1,5 +1,7 @@
 package status
 
+import "strings"
+
 // Kind is a type of App Store product. The zero value means that no source has said.
 type Kind string
 
@@ -28,3 +30,18 @@ type Product struct {
 
 // Catalogue maps product ids to products.
 type Catalogue map[string]Product
+
+// Find returns a product. For Google Play's "product:basePlan", the bare product id is the fallback.
+func (c Catalogue) Find(id string) (Product, bool) {
+	product, listed := c[id]
+	if bare, _, hasPlan := strings.Cut(id, ":"); !listed && hasPlan {
+		product, listed = c[bare]
+	}
+	return product, listed
+}
+
+// Of is [Catalogue.Find] for callers to whom a product that is not listed is one that gives nothing.
+func (c Catalogue) Of(id string) Product {
+	product, _ := c.Find(id)
+	return product
+}

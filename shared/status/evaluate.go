@@ -25,6 +25,7 @@ const (
 	StateActive       State = "active"
 	StateGracePeriod  State = "grace_period"
 	StateBillingRetry State = "billing_retry"
+	StatePaused       State = "paused"
 	StateExpired      State = "expired"
 	StateRevoked      State = "revoked"
 )
@@ -144,7 +145,7 @@ func (r Record) For(transactionID string, catalogue Catalogue, at time.Time) (Re
 
 func (r Record) decidedBy(i int, state State, catalogue Catalogue, now Instant) Record {
 	r.Period, r.State, r.Entitlements = r.Periods[i], state, nil
-	product := catalogue[r.Transaction.ProductID]
+	product := catalogue.Of(r.Transaction.ProductID)
 	if state.givesAccess() {
 		r.Entitlements = slices.Compact(slices.Sorted(slices.Values(product.Entitlements)))
 	}

@@ -71,6 +71,8 @@ type Purchase struct {
 	// Transactions are in order of their start, once merged.
 	Transactions []Transaction `json:"t,omitempty"`
 	Renewal      Renewal       `json:"r,omitzero"`
+	// Replaced is when another Google Play purchase took this one's place.
+	Replaced Instant `json:"rp,omitempty"`
 	// Earlier is what still matters of the periods that [Purchase.Trim] removed.
 	Earlier Earlier `json:"e,omitzero"`
 }
@@ -102,6 +104,8 @@ type Transaction struct {
 	Group        string     `json:"g,omitempty"`
 	AccountToken string     `json:"at,omitempty"`
 	Price        Money      `json:"pr,omitzero"`
+	// Storefront is the country that it was sold in: three letters from Apple, and two from Google.
+	Storefront string `json:"sf,omitempty"`
 	// ByCustomer marks a period that the customer bought, as against one that renewed itself.
 	ByCustomer bool `json:"bc,omitempty"`
 	// Commitment marks a month of a 12-month plan, for which Apple retries billing longer.
@@ -113,6 +117,10 @@ type Transaction struct {
 	RevocationReason string `json:"rr,omitempty"`
 	// RevocationType is Apple's revocationType in lower case, such as "refund_full" or "family_revoke".
 	RevocationType string `json:"rt,omitempty"`
+	// RefundedQuantity is how many units were refunded, while the rest stand.
+	RefundedQuantity int64 `json:"rq,omitempty"`
+	// Refunds are the amounts given back, where the store lists them. They do not decide access.
+	Refunds []Refund `json:"rf,omitempty"`
 	// UpgradeSaid is the first time that Apple said this period was replaced by an upgrade.
 	UpgradeSaid Instant `json:"us,omitempty"`
 
@@ -156,6 +164,12 @@ type Money struct {
 	Currency   string `json:"c"`
 }
 
+// Refund is money given back, in the currency of the transaction's price.
+type Refund struct {
+	At         Instant `json:"a"`
+	Milliunits int64   `json:"m"`
+}
+
 // Renewal is what Apple says will happen when the period ends. Sources carry different parts,
 // so each part has its own stamp, and is unstated while that is zero.
 type Renewal struct {
@@ -188,6 +202,11 @@ type Billing struct {
 	ExpirationIntent string `json:"x,omitempty"`
 	// PriceConsent is "pending" or "accepted".
 	PriceConsent string `json:"c,omitempty"`
+	// Bridge is how many milliseconds access lasts past the end of a Google Play period, while a renewal may be on its way.
+	Bridge Instant `json:"b,omitempty"`
+	// Paused says that the customer has paused a Google Play subscription, and Resumes when it starts again.
+	Paused  bool    `json:"p,omitempty"`
+	Resumes Instant `json:"u,omitempty"`
 }
 
 // Grace is the billing grace period. A zero End with a stamp says that there is none.

@@ -18,7 +18,7 @@ func withKinds(p *Purchase, catalogue Catalogue) []Transaction {
 	}
 	all := slices.Clone(p.Transactions)
 	for i := range all {
-		t, product := &all[i], catalogue[all[i].ProductID]
+		t, product := &all[i], catalogue.Of(all[i].ProductID)
 		switch {
 		case t.Kind != "":
 		case stated != "":

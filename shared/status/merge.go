@@ -19,6 +19,7 @@ func Merge(purchases ...Purchase) Purchase {
 		out.Earlier.Group = max(out.Earlier.Group, p.Earlier.Group)
 		out.Earlier.UsedIntro = out.Earlier.UsedIntro || p.Earlier.UsedIntro
 		out.Earlier.Bought = max(out.Earlier.Bought, p.Earlier.Bought)
+		out.Replaced = earliest(out.Replaced, p.Replaced)
 		out.Renewal = mergeRenewal(out.Renewal, p.Renewal)
 		all = append(all, p.Transactions...)
 	}
@@ -51,16 +52,19 @@ func mergeTransaction(a, b *Transaction) Transaction {
 		IDs:        unionIDs(a.IDs, b.IDs),
 		WebOrderID: max(a.WebOrderID, b.WebOrderID),
 		// A restore can date a copy by the restore, so the earliest date is the true one.
-		Start:         earliest(a.Start, b.Start),
-		OriginalStart: earliest(a.OriginalStart, b.OriginalStart),
-		UpgradeSaid:   earliest(a.UpgradeSaid, b.UpgradeSaid),
-		FirstSaid:     earliest(a.FirstSaid, b.FirstSaid),
-		PeriodType:    morePrecise(a.PeriodType, b.PeriodType),
-		ByCustomer:    a.ByCustomer || b.ByCustomer,
-		Commitment:    a.Commitment || b.Commitment,
-		Unsigned:      a.Unsigned && b.Unsigned,
-		Said:          a.Said,
-		Source:        a.Source,
+		Start:            earliest(a.Start, b.Start),
+		OriginalStart:    earliest(a.OriginalStart, b.OriginalStart),
+		UpgradeSaid:      earliest(a.UpgradeSaid, b.UpgradeSaid),
+		FirstSaid:        earliest(a.FirstSaid, b.FirstSaid),
+		PeriodType:       morePrecise(a.PeriodType, b.PeriodType),
+		ByCustomer:       a.ByCustomer || b.ByCustomer,
+		Commitment:       a.Commitment || b.Commitment,
+		Unsigned:         a.Unsigned && b.Unsigned,
+		Storefront:       max(a.Storefront, b.Storefront),
+		RefundedQuantity: max(a.RefundedQuantity, b.RefundedQuantity),
+		Refunds:          slices.MaxFunc([][]Refund{a.Refunds, b.Refunds}, compareRefunds),
+		Said:             a.Said,
+		Source:           a.Source,
 		Stamps: Stamps{
 			Revoked: max(a.Stamps.Revoked, b.Stamps.Revoked),
 			Cleared: max(a.Stamps.Cleared, b.Stamps.Cleared),
@@ -125,6 +129,9 @@ func mergeRenewal(a, b Renewal) Renewal {
 		compareBool(b.Billing.Retrying, a.Billing.Retrying),
 		cmp.Compare(b.Billing.ExpirationIntent, a.Billing.ExpirationIntent),
 		cmp.Compare(b.Billing.PriceConsent, a.Billing.PriceConsent),
+		cmp.Compare(b.Billing.Bridge, a.Billing.Bridge),
+		compareBool(b.Billing.Paused, a.Billing.Paused),
+		cmp.Compare(b.Billing.Resumes, a.Billing.Resumes),
 	) > 0 {
 		a.Billing = b.Billing
 	}
@@ -161,6 +168,13 @@ func compareIDs(a, b string) int { return cmp.Or(cmp.Compare(len(a), len(b)), cm
 
 func compareMoney(a, b Money) int {
 	return cmp.Or(cmp.Compare(a.Currency, b.Currency), cmp.Compare(a.Milliunits, b.Milliunits))
+}
+
+// compareRefunds puts the longer list last, since an order's refunds only grow.
+func compareRefunds(a, b []Refund) int {
+	return cmp.Or(len(a)-len(b), slices.CompareFunc(a, b, func(x, y Refund) int {
+		return cmp.Or(cmp.Compare(x.At, y.At), cmp.Compare(x.Milliunits, y.Milliunits))
+	}))
 }
 
 func compareBool(a, b bool) int {

@@ -21,12 +21,15 @@ const (
 
 // periodsOf works out when each transaction of a purchase gives access, before any stacking.
 func periodsOf(p *Purchase, catalogue Catalogue) []Period {
+	if p.Store == playStore {
+		return playPeriods(p, catalogue)
+	}
 	transactions := withKinds(p, catalogue)
 	periods := make([]Period, len(transactions))
 	for i, t := range transactions {
 		period := Period{Transaction: t, From: t.began(), Until: t.Expires}
 		if t.Expires == 0 {
-			period.Until, period.NoLength = catalogueEnd(t.Kind, catalogue[t.ProductID].Duration.times(t.Quantity), t.Start)
+			period.Until, period.NoLength = catalogueEnd(t.Kind, catalogue.Of(t.ProductID).Duration.times(t.Quantity), t.Start)
 		}
 		// Rule 6: only Apple lifts a revocation, by showing none later than anyone showed one.
 		if t.Revoked != 0 && t.Stamps.Cleared <= t.Stamps.Revoked {
@@ -148,7 +151,7 @@ func stack(passes []*Period, catalogue Catalogue) {
 	})
 	ends := map[string]Instant{}
 	for _, pass := range passes {
-		product, turn := catalogue[pass.Transaction.ProductID], pass.Transaction.Turn
+		product, turn := catalogue.Of(pass.Transaction.ProductID), pass.Transaction.Turn
 		if turn.UsedUp {
 			pass.Until = pass.From + turn.Length
 			continue
@@ -223,6 +226,8 @@ func (p *Period) state(renewal Renewal, now Instant) State {
 	// an earlier period does not count for this one.
 	case now < renewal.Grace.End && renewal.Grace.Said >= p.From-earlyCharge:
 		return StateGracePeriod
+	case renewal.Billing.Bridge != 0 || renewal.Billing.Paused:
+		return p.playState(renewal, now)
 	case renewal.Billing.Retrying && renewal.Billing.Said >= max(p.From, p.Until-earlyCharge) && now < p.Until+retryFor:
 		return StateBillingRetry
 	}

@@ -1,4 +1,4 @@
-// Package notifications takes App Store Server Notifications, of both versions and both environments.
+// Package notifications takes App Store Server Notifications, of both versions, and Google Play's.
 package notifications
 
 import (
@@ -7,20 +7,26 @@ import (
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/api"
+	"github.com/counterfoil-iap/counterfoil/internal/api/usertoken"
 	"github.com/counterfoil-iap/counterfoil/internal/appstore"
 	"github.com/counterfoil-iap/counterfoil/internal/appstore/input"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
+	"github.com/counterfoil-iap/counterfoil/internal/googleplay"
+	"github.com/counterfoil-iap/counterfoil/internal/process"
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 )
 
 // timeout leaves time to answer 503 inside the 5 seconds that Apple waits.
 const timeout = 4 * time.Second
 
-// Routes returns POST /v1/notifications.
-func Routes(apple *appstore.Store) []api.Route {
+// Routes returns POST /v1/notifications, for each store.
+func Routes(env *process.Env, apple *appstore.Store, play *googleplay.Store) []api.Route {
+	google := &pushes{env: env, play: play, keys: map[string]*usertoken.KeySet{}}
 	return []api.Route{{
 		Method: http.MethodPost, Path: "/v1/notifications/{publicKey}", Timeout: timeout,
 		Handle: func(c *api.Call) error { return post(c, apple) },
+	}, {
+		Method: http.MethodPost, Path: "/v1/notifications/{publicKey}/google-play", Timeout: playTimeout, Handle: google.post,
 	}}
 }
 
@@ -39,10 +45,7 @@ func post(c *api.Call, apple *appstore.Store) error {
 	}
 	notice, err := take(c, apple, project, body)
 	if notice != nil {
-		c.Note("notification_type", notice.Type)
-		c.Note("notification_id", notice.ID)
-		c.Note("original_transaction_id", notice.OriginalID)
-		c.Note("environment", notice.Realm.Environment)
+		note(c, notice)
 	}
 	if err != nil {
 		return err
@@ -74,4 +77,11 @@ func take(c *api.Call, apple *appstore.Store, project *config.Project, body []by
 		return apple.NotifyV1(c.Context(), project, body)
 	}
 	return nil, api.Invalid("Required", "signedPayload")
+}
+
+func note(c *api.Call, notice *purchase.Notice) {
+	c.Note("notification_type", notice.Type)
+	c.Note("notification_id", notice.ID)
+	c.Note("original_transaction_id", notice.OriginalID)
+	c.Note("environment", notice.Realm.Environment)
 }

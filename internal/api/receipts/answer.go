@@ -12,9 +12,12 @@ import (
 type answer struct {
 	Valid bool `json:"valid"`
 	described
+	Store    string `json:"store,omitempty"`
 	Trust    string `json:"trust,omitempty"`
 	Verified *bool  `json:"verified,omitempty"`
-	// Purchases is present for a receipt.
+	// Pending marks a Google Play purchase that has not been paid for yet.
+	Pending bool `json:"pending,omitempty"`
+	// Purchases is present for a receipt, and for a purchase token with several items.
 	Purchases []described `json:"purchases,omitzero"`
 	// Customer is all that the user has after the post. It is absent where there is no user.
 	Customer *customer.Answer `json:"customer,omitempty"`
@@ -39,8 +42,11 @@ func render(standing *customer.Standing, kind input.Kind, proof purchase.Proof, 
 		Valid: true, Trust: proof.Realm.Trust.Label(), Verified: customer.FalseIf(standing.Project.SkipVerification),
 		described: described{Entitlements: []string{}, Status: status.None, Environment: proof.Realm.Environment},
 	}
-	if kind == input.Receipt || kind == input.LegacyReceipt {
+	if kind == input.Receipt || kind == input.LegacyReceipt || len(outcomes) > 1 {
 		a.Purchases = make([]described, 0, len(outcomes))
+	}
+	if kind == input.Play {
+		a.Store = purchase.PlayStore
 	}
 	entries := map[string]customer.Entry{}
 	for _, e := range standing.Entries {
@@ -51,6 +57,10 @@ func render(standing *customer.Standing, kind input.Kind, proof purchase.Proof, 
 	var newest *status.Transaction
 	for i := range outcomes {
 		posted := &proof.Purchases[i]
+		if len(posted.Transactions) == 0 {
+			a.OriginalTransactionID, a.Pending = &posted.OriginalID, posted.Renewal.Billing.ExpirationIntent == ""
+			continue
+		}
 		last := &posted.Transactions[len(posted.Transactions)-1]
 		entry, begun := entries[posted.OriginalID]
 		if !begun {

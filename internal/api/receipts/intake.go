@@ -12,6 +12,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/appstore"
 	"github.com/counterfoil-iap/counterfoil/internal/appstore/input"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
+	"github.com/counterfoil-iap/counterfoil/internal/googleplay"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
 	"github.com/counterfoil-iap/counterfoil/internal/process"
@@ -31,12 +32,13 @@ type Intake struct {
 	env    *process.Env
 	ledger *ledger.Ledger
 	apple  *appstore.Store
+	play   *googleplay.Store
 	guard  *usertoken.Verifier
 }
 
 // NewIntake makes no call.
-func NewIntake(env *process.Env, l *ledger.Ledger, apple *appstore.Store) *Intake {
-	return &Intake{env, l, apple, usertoken.New(env)}
+func NewIntake(env *process.Env, l *ledger.Ledger, apple *appstore.Store, play *googleplay.Store) *Intake {
+	return &Intake{env, l, apple, play, usertoken.New(env)}
 }
 
 // Post is a parsed request.
@@ -109,16 +111,15 @@ func (in *Intake) verify(ctx context.Context, project *config.Project, sent inpu
 	if sent.Kind != input.Play {
 		return in.apple.Verify(ctx, project, sent, post.Checks)
 	}
-	play := sent.Play
-	play.ProductID, play.PackageName = cmp.Or(play.ProductID, post.ProductID), cmp.Or(play.PackageName, post.PackageName)
-	return in.verifyPlay(ctx, project, play)
-}
-
-func (in *Intake) verifyPlay(context.Context, *config.Project, input.PlayPurchase) (purchase.Proof, error) {
-	return purchase.Proof{}, &api.Error{
-		Message: "This is a Google Play purchase, and the project is not set up for Google Play.", Code: api.CodeNotConfigured,
-		Suggestion: "Add google_play to the project in counterfoil.yaml. Leave the purchase unfinished, and post it again then.",
+	if project.GooglePlay == nil {
+		return purchase.Proof{}, &api.Error{
+			Message: "This is a Google Play purchase, and the project is not set up for Google Play.", Code: api.CodeNotConfigured,
+			Suggestion: "Add google_play to the project in counterfoil.yaml. Leave the purchase unfinished, and post it again then.",
+		}
 	}
+	return in.play.Verify(ctx, project, googleplay.Posted{
+		Token: sent.Play.Token, ProductID: cmp.Or(sent.Play.ProductID, post.ProductID), PackageName: cmp.Or(sent.Play.PackageName, post.PackageName),
+	})
 }
 
 // Standing evaluates the user's holdings together with some of the outcomes,

@@ -104,7 +104,7 @@ func summarise(a customer.Answer, catalogue status.Catalogue) string {
 	var why []string
 	for _, s := range slices.Backward(a.Subscriptions) {
 		reason := s.ProductID + " " + standing(s)
-		if _, listed := catalogue[s.ProductID]; !listed {
+		if _, listed := catalogue.Find(s.ProductID); !listed {
 			reason += ", and is not in the catalogue"
 		}
 		why = append(why, reason)

@@ -29,13 +29,13 @@ func Handler(p *wire.Parts) http.Handler {
 
 // Routes lists what the functions serve between them.
 func Routes(p *wire.Parts) []api.Route {
-	intake := receipts.NewIntake(p.Env, p.Ledger, p.AppStore)
+	intake := receipts.NewIntake(p.Env, p.Ledger, p.AppStore, p.Play)
 	return slices.Concat(
 		subscriptions.Routes(p.Env),
 		receipts.Routes(intake),
 		cordova.Routes(intake),
 		itunes.Routes(p.Ledger, p.AppStore, p.Checker),
-		notifications.Routes(p.AppStore),
+		notifications.Routes(p.Env, p.AppStore, p.Play),
 		admin.Routes(admin.PartsOf(p)),
 		console.Routes(),
 	)

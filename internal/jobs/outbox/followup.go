@@ -29,5 +29,5 @@ func outcomeOf(err error) (outcome, error) {
 	case failure.Kind == purchase.Final:
 		return outcome{verdict: obsolete, problem: err.Error()}, nil
 	}
-	return outcome{problem: fmt.Sprintf("%.300s", err), unavailable: true, status: failure.Status, retryAt: failure.RetryAt}, nil
+	return outcome{problem: fmt.Sprintf("%.300s", err), unavailable: failure.Kind != purchase.OnlyThis, status: failure.Status, retryAt: failure.RetryAt}, nil
 }

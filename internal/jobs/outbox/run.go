@@ -88,7 +88,7 @@ func (o *Outbox) Serve(ctx context.Context) {
 
 func sendsAnything(c *config.Config) bool {
 	for _, p := range c.Projects {
-		if p.SendsEvents() || p.ForwardNotifications != "" || p.Consumption != nil {
+		if p.SendsEvents() || p.ForwardNotifications != "" || p.Consumption != nil || p.GooglePlay != nil {
 			return true
 		}
 	}

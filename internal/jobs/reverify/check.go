@@ -134,9 +134,9 @@ func (c *Checker) postpone(ctx context.Context, project *config.Project, head *s
 // split separates the purchase that was asked about from the rest.
 func split(found *ledger.Finding) (named, others purchase.Proof) {
 	named, others = found.Proof, found.Proof
-	named.Purchases, others.Purchases = nil, nil
+	named.Purchases, others.Purchases, others.Also = nil, nil, nil
 	for _, p := range found.Purchases {
-		if p.OriginalID == found.OriginalID {
+		if p.OriginalID == found.OriginalID || found.OriginalID == "" {
 			named.Purchases = append(named.Purchases, p)
 		} else {
 			others.Purchases = append(others.Purchases, p)

@@ -50,6 +50,8 @@ type Subscription struct {
 	SubscriptionGroup string            `json:"subscription_group,omitempty"`
 	RenewsInto        string            `json:"renews_into,omitempty"`
 	GracePeriodEnd    isotime.Time      `json:"grace_period_end,omitempty"`
+	AutoResumeDate    isotime.Time      `json:"auto_resume_date,omitempty"`
+	RefundedQuantity  int64             `json:"refunded_quantity,omitempty"`
 	ExpirationIntent  string            `json:"expiration_intent,omitempty"`
 	PriceConsent      string            `json:"price_consent,omitempty"`
 	RevocationDate    isotime.Time      `json:"revocation_date,omitempty"`
@@ -164,6 +166,7 @@ func (e *Entry) Subscription() Subscription {
 		SubscriptionGroup: e.Group, PriceConsent: renewal.Billing.PriceConsent,
 		Trust: e.Realm.Trust.Label(), Verified: FalseIf(e.Realm.Trust == purchase.TrustUnverified), Withheld: e.Withheld,
 	}
+	s.AutoResumeDate, s.RefundedQuantity = isotime.Time(renewal.Billing.Resumes), t.RefundedQuantity
 	if e.AutoRenew {
 		s.RenewsInto = renewal.Next.ProductID
 		// A renewal that Apple has charged early comes before whatever it says of the one after.

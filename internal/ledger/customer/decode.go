@@ -17,7 +17,7 @@ func decode(ctx context.Context, s storage.Table, project *config.Project, items
 		switch product, sampled, isSample := schema.SampleOf(item.Key); {
 		case isSample:
 			var lost bool
-			if h.Views = appendDecoded(h.Views, item, &lost); lost && len(project.Products[product].Entitlements) > 0 {
+			if h.Views = appendDecoded(h.Views, item, &lost); lost && len(project.Products.Of(product).Entitlements) > 0 {
 				all, err := s.Query(ctx, sampled)
 				if err != nil {
 					return h, err

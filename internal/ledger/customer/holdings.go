@@ -46,7 +46,7 @@ func LoadFewerThan(ctx context.Context, s storage.Table, project *config.Project
 func withEveryPass(ctx context.Context, s storage.Table, project *config.Project, items []storage.Item) ([]storage.Item, error) {
 	for i := len(items) - 1; i >= 0; i-- {
 		id, views, isSample := schema.SampleOf(items[i].Key)
-		if product := project.Products[id]; !isSample || len(product.Entitlements) == 0 || product.Duration.IsZero() {
+		if product := project.Products.Of(id); !isSample || len(product.Entitlements) == 0 || product.Duration.IsZero() {
 			continue
 		}
 		all, err := s.Query(ctx, views)

@@ -48,7 +48,7 @@ func (s *Standing) nextInstant(h Holdings) (next status.Instant) {
 		consider(p.Renewal.Grace.End)
 		for j := range p.Transactions {
 			t := &p.Transactions[j]
-			consider(t.Start-earlyCharge, t.Start, t.FirstSaid, t.Expires)
+			consider(t.Start-earlyCharge, t.Start, t.FirstSaid, t.Expires, max(t.Expires, p.Renewal.Grace.End)+p.Renewal.Billing.Bridge)
 		}
 	}
 	for i := range s.Entries {

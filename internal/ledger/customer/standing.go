@@ -115,7 +115,7 @@ func (s *Standing) Listed(e *Entry) bool {
 	if e.Withheld == NotAdmitted || e.Withheld == SandboxPolicy {
 		return false
 	}
-	return e.Transaction.Kind != status.Consumable || len(s.Project.Products[e.Transaction.ProductID].Entitlements) > 0
+	return e.Transaction.Kind != status.Consumable || len(s.Project.Products.Of(e.Transaction.ProductID).Entitlements) > 0
 }
 
 // Entitlements is the sorted union of what the purchases and grants unlock.

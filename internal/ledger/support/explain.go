@@ -52,7 +52,7 @@ func (c *circumstances) summary() string {
 
 // paidForNothing reports a purchase that stands with Apple, and that the project's settings make worthless.
 func (c *circumstances) paidForNothing(e customer.Entry) bool {
-	_, listed := c.Project.Products[e.Transaction.ProductID]
+	_, listed := c.Project.Products.Find(e.Transaction.ProductID)
 	return e.NoLength && e.State != status.StateRevoked ||
 		e.State.Status() == status.Active && (!listed || e.Withheld != "")
 }
@@ -117,7 +117,7 @@ func explain(s *customer.Standing, e *customer.Entry) string {
 	if e.State == "" {
 		return "no period of this purchase has begun"
 	}
-	product, listed := s.Project.Products[e.Transaction.ProductID]
+	product, listed := s.Project.Products.Find(e.Transaction.ProductID)
 	subject := "the purchase of " + e.Transaction.ProductID
 	if e.Transaction.Kind == status.AutoRenewable {
 		subject = "the subscription to " + e.Transaction.ProductID

@@ -101,7 +101,7 @@ func worthShowing(s *customer.Standing) []customer.Entry {
 }
 
 func onlyCredits(project *config.Project, e *customer.Entry) bool {
-	return e.Transaction.Kind == status.Consumable && len(project.Products[e.Transaction.ProductID].Entitlements) == 0
+	return e.Transaction.Kind == status.Consumable && len(project.Products.Of(e.Transaction.ProductID).Entitlements) == 0
 }
 
 func endedGrants(grants []schema.Grant, at time.Time) []customer.Grant {

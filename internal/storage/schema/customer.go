@@ -151,12 +151,12 @@ func (v *View) ID(project string) PurchaseID {
 	return PurchaseID{Project: project, Realm: v.Realm, OriginalID: v.Purchase.OriginalID}
 }
 
-// Format is 2 for a view with a turn, for which format 1 would give the whole pass again.
+// Format is 2 for a view with a turn, for which format 1 would give the whole pass again, or of another store.
 func (v View) Format() int {
 	if slices.ContainsFunc(v.Purchase.Transactions, func(t status.Transaction) bool { return t.Turn != status.Turn{} }) {
 		return 2
 	}
-	return 1
+	return purchase.FormatOf(v.Purchase.Store)
 }
 
 // Grant is an entitlement given with the secret key.

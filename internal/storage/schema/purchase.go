@@ -3,6 +3,7 @@ package schema
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
@@ -85,9 +86,10 @@ type Head struct {
 	// Rebuilt says that a repair made the head from one owner's view, so it may lack others who still have theirs.
 	Rebuilt bool `json:"rb,omitempty"`
 
-	Announced Announced `json:"t,omitzero"`
-	Schedule  Schedule  `json:"sc,omitzero"`
-	Receipt   Receipt   `json:"rc,omitzero"`
+	Announced Announced        `json:"t,omitzero"`
+	Schedule  Schedule         `json:"sc,omitzero"`
+	Receipt   Receipt          `json:"rc,omitzero"`
+	Handle    *purchase.Handle `json:"hd,omitempty"`
 }
 
 // ID names the purchase within a project.
@@ -165,6 +167,20 @@ type Credit struct {
 	Amounts       map[string]int64 `json:"a"`
 	// Held says that the amounts are in the owner's balance now.
 	Held bool `json:"h,omitempty"`
+	// Refunded is the part of the amounts that a part refund has taken back.
+	Refunded map[string]int64 `json:"r,omitempty"`
+}
+
+// InBalance returns what the owner's balance has of the credit now.
+func (c *Credit) InBalance() map[string]int64 {
+	if !c.Held {
+		return nil
+	}
+	amounts := maps.Clone(c.Amounts)
+	for name, amount := range c.Refunded {
+		amounts[name] -= amount
+	}
+	return amounts
 }
 
 // Announced records which events are already in the timeline, so that none is repeated.
@@ -209,10 +225,11 @@ func ReceiptPartition(project string, realm purchase.Realm, name string) string 
 	return "R#" + project + "#" + realm.String() + "#" + name
 }
 
-// Format is 2 for a head with an install or a turn, which format 1 would take for an account or forget.
+// Format is 2 for a head that format 1 would misread: one with an install, a turn or a part refund, or of another store.
 func (h Head) Format() int {
-	if len(h.Turns) > 0 || slices.ContainsFunc(h.Owners, func(o Owner) bool { return o.Anonymous || len(o.Turns) > 0 }) {
+	if len(h.Turns) > 0 || slices.ContainsFunc(h.Owners, func(o Owner) bool { return o.Anonymous || len(o.Turns) > 0 }) ||
+		slices.ContainsFunc(h.Credits, func(c Credit) bool { return len(c.Refunded) > 0 }) {
 		return 2
 	}
-	return 1
+	return purchase.FormatOf(h.Summary.Store)
 }

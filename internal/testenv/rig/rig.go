@@ -5,6 +5,7 @@ package rig
 import (
 	"bytes"
 	"log/slog"
+	"math"
 	"net/http"
 	"net/http/httptest"
 	"path/filepath"
@@ -22,6 +23,8 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/storage/bolt"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/dynamotest"
 	"github.com/counterfoil-iap/counterfoil/internal/wire"
+	"github.com/counterfoil-iap/counterfoil/shared/playapi"
+	"github.com/counterfoil-iap/counterfoil/shared/playsim"
 	"github.com/counterfoil-iap/counterfoil/shared/signtest"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
 )
@@ -45,6 +48,8 @@ type Options struct {
 	// Project and Simulator change the settings before they are used.
 	Project   func(*config.Project)
 	Simulator func(*simulator.Config)
+	// Google, when set, adds Google Play to the first project, and may change its simulator's settings.
+	Google func(*playsim.Config)
 	// Secrets are what env: references resolve to, beside the shared secret and the API key.
 	Secrets map[string]string
 	// Now replaces the simulator's clock as Counterfoil's.
@@ -58,8 +63,10 @@ type Rig struct {
 	*wire.Parts
 	Project *config.Project
 	// Realm is where the simulator's purchases are stored.
-	Realm   purchase.Realm
-	Apple   *simulator.Store
+	Realm purchase.Realm
+	Apple *simulator.Store
+	// Google is nil unless the options ask for it.
+	Google  *playsim.Store
 	Handler http.Handler
 
 	log lockedBuffer
@@ -88,6 +95,10 @@ func New(t testing.TB, o Options) *Rig {
 	r.Project = project(apple.URL, r.Apple.APIKey())
 	other := project(apple.URL, r.Apple.APIKey())
 	other.ID, other.PublicKey, other.SecretKeySHA256 = "other", OtherPublicKey, []string{config.Digest(OtherSecretKey)}
+	builtIn := map[string]string{}
+	if o.Google != nil {
+		builtIn["PLAY_KEY"] = r.addGoogle(o.Google)
+	}
 	if o.Project != nil {
 		o.Project(r.Project)
 	}
@@ -95,7 +106,7 @@ func New(t testing.TB, o Options) *Rig {
 
 	apiKey, err := r.Apple.APIKey().PEM()
 	r.must(err)
-	builtIn := map[string]string{"SHARED_SECRET": SharedSecret, "API_KEY": string(apiKey)}
+	builtIn["SHARED_SECRET"], builtIn["API_KEY"] = SharedSecret, string(apiKey)
 	env := &process.Env{
 		Config: &config.Config{Projects: []*config.Project{r.Project, other}}, Table: o.Table, Now: o.Now,
 		Secrets: &secret.Resolver{Getenv: func(name string) string { return builtIn[name] + o.Secrets[name] }},
@@ -105,9 +116,10 @@ func New(t testing.TB, o Options) *Rig {
 		env.Table = Bolt(t)
 	}
 	if o.Now == nil {
-		env.Now = r.Apple.Now
+		env.Now = r.Now
 	}
 	r.Parts = wire.New(env)
+	r.Play.Tune = func(c *playapi.Config) { c.RateScale, c.RetryDelay = math.Inf(1), time.Microsecond }
 	r.Handler = server.Handler(r.Parts)
 	return r
 }

@@ -1,0 +1,130 @@
+package googleplay
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/counterfoil-iap/counterfoil/internal/config"
+	"github.com/counterfoil-iap/counterfoil/internal/ledger"
+	"github.com/counterfoil-iap/counterfoil/internal/metrics"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
+	"github.com/counterfoil-iap/counterfoil/shared/playapi"
+	"github.com/counterfoil-iap/counterfoil/shared/status"
+)
+
+// acknowledgement is part of a stored key.
+const acknowledgement = "acknowledge"
+
+// Google refunds a purchase that is not acknowledged within these times.
+const window, testWindow = 72 * time.Hour, 5 * time.Minute
+
+// owed reports a paid purchase that has yet to be acknowledged, or consumed.
+func owed(a *answer, catalogue status.Catalogue) bool {
+	if sub := a.subscription; sub != nil {
+		paid := sub.State == playapi.StateActive || sub.State == playapi.StateInGracePeriod || sub.State == playapi.StateCanceled
+		return paid && !sub.Acknowledged
+	}
+	return a.product.State == playapi.ProductPurchased && (!a.product.Acknowledged || len(toConsume(a.product, catalogue)) > 0)
+}
+
+func toConsume(p *playapi.ProductPurchase, catalogue status.Catalogue) (products []string) {
+	for _, item := range p.Items {
+		if !item.Consumed && !item.Rental && catalogue.Of(item.ProductID).OneTimeKind() == status.Consumable {
+			products = append(products, item.ProductID)
+		}
+	}
+	return products
+}
+
+// FollowUp implements [ledger.Store]. Google Play's only one is to acknowledge a purchase, and consume it if it is consumable.
+func (s *Store) FollowUp(_ string, n *purchase.Notice) ledger.FollowUp {
+	limit := window
+	if n.Realm.Environment == purchase.Sandbox {
+		limit = testWindow
+	}
+	return ledger.FollowUp{Window: limit, Run: func(ctx context.Context, project *config.Project) error {
+		if project == nil || project.GooglePlay == nil || !project.GooglePlay.Acknowledges() {
+			return final("acknowledging is no longer in the config")
+		}
+		heads, err := s.ledger.Heads(ctx, schema.PurchaseID{Project: project.ID, Realm: n.Realm, OriginalID: n.OriginalID})
+		if err != nil {
+			return err
+		}
+		if heads[0] == nil || len(heads[0].Summary.Transactions) == 0 || !s.canAsk(project, heads[0]) {
+			return final("the purchase is no longer stored, or its app has left the config")
+		}
+		t := &heads[0].Summary.Transactions[0]
+		waited, allowed := s.env.Now().Sub(t.Start.Time()), limit
+		// A prepaid plan of under a week allows half its length.
+		if length := t.Expires.Time().Sub(t.Start.Time()); t.Kind == status.NonRenewing && length < 7*24*time.Hour {
+			allowed = min(limit, length/2)
+		}
+		err = s.acknowledge(ctx, project, heads[0], waited > allowed/2)
+		if f := purchase.FailureOf(err); err != nil && f.Kind != purchase.Final && waited > allowed/3 && n.Realm.Environment == purchase.Production {
+			s.env.Metrics.Count(metrics.AcknowledgementsLate)
+		}
+		return err
+	}}
+}
+
+func final(reason string) error {
+	return &purchase.Failure{Kind: purchase.Final, Err: errors.New("a purchase is not acknowledged: " + reason)}
+}
+
+// acknowledge waits until somebody has what was paid for. When it is late it acknowledges anyway: the purchase is
+// stored, and a device can still restore it. It never consumes a purchase that no user has posted or been named for.
+func (s *Store) acknowledge(ctx context.Context, project *config.Project, head *schema.Head, late bool) error {
+	items, err := s.itemHeads(ctx, project, head)
+	if err != nil {
+		return err
+	}
+	delivered := !slices.ContainsFunc(items, func(h *schema.Head) bool { return len(h.Owners) == 0 && h.Announced.Since == 0 })
+	client, err := s.Client(ctx, project)
+	if err != nil {
+		return err
+	}
+	q := question{packageName: head.Summary.BundleID, token: head.Handle.Token, oneTime: head.Summary.Transactions[0].Kind == "", sure: true}
+	// After a refusal Google is asked again, since the device may have got there first.
+	for refusal := error(nil); ; {
+		a, err := s.ask(ctx, client, q)
+		switch {
+		case dead(err):
+			return final("Google no longer answers for it")
+		case err != nil:
+			return failureOf(err)
+		case !owed(&a, project.Products):
+			return nil
+		case refusal != nil:
+			return failureOf(refusal)
+		case !delivered && !late:
+			return &purchase.Failure{Kind: purchase.OnlyThis, Err: errors.New("it has no owner yet")}
+		}
+		refusal = settle(ctx, client, project, q, &a, delivered && !slices.ContainsFunc(head.Owners, func(o schema.Owner) bool { return o.Presumed }))
+		if !errors.Is(refusal, playapi.ErrRefused) && !errors.Is(refusal, playapi.ErrConflict) {
+			return failureOf(refusal)
+		}
+	}
+}
+
+func settle(ctx context.Context, client *playapi.Client, project *config.Project, q question, a *answer, consume bool) error {
+	if a.subscription != nil {
+		return client.AcknowledgeSubscription(ctx, q.packageName, a.subscription.Items[0].ProductID, q.token, playapi.AccountIDs{})
+	}
+	consumables := toConsume(a.product, project.Products)
+	if consume && len(consumables) > 0 {
+		// Consuming acknowledges too.
+		for _, product := range consumables {
+			if err := client.ConsumeProduct(ctx, q.packageName, product, q.token); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	if a.product.Acknowledged {
+		return nil
+	}
+	return client.AcknowledgeProduct(ctx, q.packageName, a.product.Items[0].ProductID, q.token)
+}

@@ -1,0 +1,231 @@
+package googleplay
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"maps"
+	"slices"
+
+	"github.com/counterfoil-iap/counterfoil/internal/config"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
+	"github.com/counterfoil-iap/counterfoil/shared/playapi"
+	"github.com/counterfoil-iap/counterfoil/shared/status"
+)
+
+// maxLinks is how many unknown tokens are followed back from a new one, to find its owner.
+const maxLinks = 5
+
+// reading turns Google's answer about one token into a proof.
+type reading struct {
+	*Store
+	question
+	answer
+	client  *playapi.Client
+	project *config.Project
+
+	proof purchase.Proof
+	// stored are the heads of the token's items that exist, by original id.
+	stored map[string]*schema.Head
+	// said stamps the facts.
+	said status.Instant
+}
+
+// read asks Google about a token. A failure is the client's error: see [failureOf].
+func (s *Store) read(ctx context.Context, project *config.Project, q question, links int) (purchase.Proof, error) {
+	client, err := s.Client(ctx, project)
+	if err != nil {
+		return purchase.Proof{}, err
+	}
+	a, err := s.ask(ctx, client, q)
+	if err != nil {
+		return purchase.Proof{}, err
+	}
+	r := &reading{Store: s, question: q, answer: a, client: client, project: project, stored: map[string]*schema.Head{}}
+	r.proof = purchase.Proof{
+		Realm: purchase.Realm{Trust: trustOf(project), Environment: a.environment()}, Source: status.Fetched, Signed: a.asked,
+		Handles: map[string]purchase.Handle{}, Lineage: map[string][]string{},
+	}
+	if err := r.recall(ctx); err != nil {
+		return r.proof, err
+	}
+	if a.product != nil {
+		r.addProducts()
+	} else {
+		r.addSubscriptions()
+	}
+	r.addOrders(ctx)
+	if err := r.addVoid(ctx); err != nil {
+		return r.proof, err
+	}
+	if err := r.addLinks(ctx, links); err != nil {
+		return r.proof, err
+	}
+	r.finish()
+	return r.proof, nil
+}
+
+func (r *reading) id(originalID string) schema.PurchaseID {
+	return schema.PurchaseID{Project: r.project.ID, Realm: r.proof.Realm, OriginalID: originalID}
+}
+
+// recall reads what is stored of the items. Google's answer has no history, and some of it needs the past to be understood.
+func (r *reading) recall(ctx context.Context) error {
+	var ids []schema.PurchaseID
+	for _, product := range r.products() {
+		ids = append(ids, r.id(itemID(r.token, product)))
+	}
+	heads, err := r.ledger.Heads(ctx, ids...)
+	r.said = r.asked
+	now := status.At(r.env.Now())
+	for _, head := range heads {
+		if head == nil {
+			continue
+		}
+		r.stored[head.Summary.OriginalID] = head
+		// What is stored was asked for before now, so a stamp that is not in the past comes from a clock that stands still or runs ahead.
+		if held := head.Summary.Renewal.Billing.Said; held >= now {
+			r.said = max(r.said, held+1)
+		}
+	}
+	return err
+}
+
+// blank is a purchase of the token's with no facts yet.
+func (r *reading) blank(originalID string) status.Purchase {
+	return status.Purchase{Store: purchase.PlayStore, Environment: r.proof.Realm.Environment, OriginalID: originalID, BundleID: r.packageName}
+}
+
+// known returns what is stored of an item's order, or nil.
+func (r *reading) known(originalID, orderID string) *status.Transaction {
+	if head := r.stored[originalID]; head != nil {
+		return head.Summary.Find(orderID)
+	}
+	return nil
+}
+
+// addLinks ends the token that a paid purchase replaces, and says whose owner each new item gets.
+// It does so once: the link commits together with the item's first period.
+func (r *reading) addLinks(ctx context.Context, links int) error {
+	var all, fresh []string
+	for _, p := range r.proof.Purchases {
+		all = append(all, p.OriginalID)
+		if head := r.stored[p.OriginalID]; len(p.Transactions) > 0 && (head == nil || len(head.Summary.Transactions) == 0) {
+			fresh = append(fresh, p.OriginalID)
+		}
+	}
+	// An item that the answer no longer lists has ended.
+	for _, head := range r.stored {
+		for _, other := range head.Handle.Others {
+			if !slices.Contains(all, other) {
+				r.end(other, r.asked)
+			}
+		}
+	}
+	from := slices.Sorted(maps.Keys(r.stored))
+	if sub := r.subscription; sub != nil && len(fresh) > 0 {
+		earlier, err := r.itemsOf(ctx, cmp.Or(sub.LinkedToken, sub.ExpiredToken), links)
+		if err != nil {
+			return err
+		}
+		for _, id := range earlier {
+			if from = append(from, id); sub.LinkedToken != "" {
+				r.end(id, min(cmp.Or(status.At(sub.Start), r.asked), r.asked))
+			}
+		}
+	}
+	for _, id := range fresh {
+		r.proof.Lineage[id] = slices.DeleteFunc(slices.Clone(from), func(other string) bool { return other == id })
+	}
+	for _, id := range all {
+		others := slices.DeleteFunc(slices.Clone(all), func(other string) bool { return other == id })
+		r.proof.Handles[id] = purchase.Handle{Token: r.token, ID: tokenID(r.token), Others: others}
+	}
+	return nil
+}
+
+// end marks another purchase as replaced.
+func (r *reading) end(originalID string, at status.Instant) {
+	i := slices.IndexFunc(r.proof.Also, func(p status.Purchase) bool { return p.OriginalID == originalID })
+	if i < 0 {
+		i, r.proof.Also = len(r.proof.Also), append(r.proof.Also, r.blank(originalID))
+	}
+	r.proof.Also[i].Replaced = at
+}
+
+// itemsOf returns the original ids under an earlier token. One that is not stored is read too, so that it stays
+// ended whatever is posted later, and so that its own predecessor's owner is found.
+func (r *reading) itemsOf(ctx context.Context, token string, links int) ([]string, error) {
+	if token == "" || token == r.token {
+		return nil, nil
+	}
+	head, err := r.find(ctx, r.project, token)
+	switch {
+	case err != nil:
+		return nil, err
+	case head != nil && head.Realm == r.proof.Realm:
+		return append([]string{head.Summary.OriginalID}, head.Handle.Others...), nil
+	case head != nil || links == 0:
+		return nil, nil
+	}
+	earlier, err := r.read(ctx, r.project, question{packageName: r.packageName, token: token, sure: true}, links-1)
+	if dead(err) || errors.Is(err, playapi.ErrNotFound) || err == nil && earlier.Realm != r.proof.Realm {
+		return nil, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	r.proof.Also = slices.Concat(r.proof.Also, earlier.Also, earlier.Purchases)
+	maps.Copy(r.proof.Handles, earlier.Handles)
+	maps.Copy(r.proof.Lineage, earlier.Lineage)
+	ids := make([]string, len(earlier.Purchases))
+	for i := range ids {
+		ids[i] = earlier.Purchases[i].OriginalID
+	}
+	return ids, nil
+}
+
+// find returns one of the stored items of a token, or nil.
+func (s *Store) find(ctx context.Context, project *config.Project, token string) (*schema.Head, error) {
+	heads, err := s.ledger.Find(ctx, project, tokenID(token))
+	if i := slices.IndexFunc(heads, func(h *schema.Head) bool { return h.Realm.Trust == trustOf(project) && h.Handle != nil }); i >= 0 {
+		return heads[i], err
+	}
+	return nil, err
+}
+
+// finish merges each item's facts, and queues the acknowledgement.
+func (r *reading) finish() {
+	for i := range r.proof.Purchases {
+		p := &r.proof.Purchases[i]
+		*p = status.Merge(*p)
+		// An answer that says nothing new keeps the stored stamps, so that a repeat writes nothing. After a
+		// notification that is newer than what is stored it does not: a slower answer from before it must lose.
+		head := r.stored[p.OriginalID]
+		if head == nil || r.heard >= head.Summary.Renewal.Billing.Said || !sameBesideStamps(head.Summary, status.Merge(head.Summary, *p)) {
+			continue
+		}
+		p.Renewal, p.Transactions = head.Summary.Renewal, head.Summary.Transactions[max(0, len(head.Summary.Transactions)-1):]
+	}
+	if r.project.GooglePlay.Acknowledges() && owed(&r.answer, r.project.Products) {
+		r.proof.FollowUp = &purchase.FollowUp{Name: acknowledgement, Notice: purchase.Notice{
+			ID: tokenID(r.token), Type: "ACKNOWLEDGE", Store: purchase.PlayStore, Realm: r.proof.Realm, BundleID: r.packageName,
+			OriginalID: r.proof.Purchases[0].OriginalID, Signed: r.asked, Received: r.asked,
+		}}
+	}
+}
+
+func sameBesideStamps(a, b status.Purchase) bool {
+	for _, p := range []*status.Purchase{&a, &b} {
+		p.Transactions = slices.Clone(p.Transactions)
+		for i := range p.Transactions {
+			t := &p.Transactions[i]
+			t.Said, t.FirstSaid, t.Stamps = 0, 0, status.Stamps{}
+		}
+		renewal := &p.Renewal
+		renewal.Intent.Said, renewal.Next.Said, renewal.Billing.Said, renewal.Grace.Said = 0, 0, 0, 0
+	}
+	return bytes.Equal(schema.Encode(a), schema.Encode(b))
+}
