@@ -230,7 +230,7 @@ Resources:
     Metadata:
       BuildMethod: makefile
     Properties:
-      Description: Verifies and records App Store Server Notifications
+      Description: Verifies and records the App Store's and Google Play's notifications
       Timeout: 10
       LoggingConfig:
         LogGroup: !Ref NotificationsLogs
@@ -257,6 +257,12 @@ Resources:
             ApiId: !Ref Api
             Method: POST
             Path: /v1/notifications/{publicKey}
+        GooglePlay:
+          Type: HttpApi
+          Properties:
+            ApiId: !Ref Api
+            Method: POST
+            Path: /v1/notifications/{publicKey}/google-play
 
   EntitlementsFunction:
     Type: AWS::Serverless::Function
@@ -641,6 +647,23 @@ Resources:
       TreatMissingData: notBreaching
       AlarmActions: [!Ref AlarmTopic]
 
+  AcknowledgementsLateAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A Google Play purchase is still not acknowledged after a day. Google refunds it after three.
+      Namespace: Counterfoil
+      MetricName: AcknowledgementsLate
+      Dimensions:
+        - Name: Stack
+          Value: !Ref AWS::StackName
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 1
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
   WebhooksCrashesAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
@@ -700,6 +723,12 @@ Outputs:
       - HasDomain
       - !Sub https://${DomainName}/v1/notifications/{publicKey}
       - !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}/v1/notifications/{publicKey}
+  GooglePlayNotificationsUrl:
+    Description: For the Pub/Sub push subscription, as its endpoint
+    Value: !If
+      - HasDomain
+      - !Sub https://${DomainName}/v1/notifications/{publicKey}/google-play
+      - !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}/v1/notifications/{publicKey}/google-play
   VerifyReceiptProductionUrl:
     Description: In place of Apple's production verifyReceipt URL
     Value: !If

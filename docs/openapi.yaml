@@ -188,6 +188,38 @@ paths:
         '413': {$ref: '#/components/responses/TooLarge'}
         '500': {$ref: '#/components/responses/Internal'}
         '503': {$ref: '#/components/responses/Unavailable'}
+  /v1/notifications/{publicKey}/google-play:
+    post:
+      operationId: postGooglePlayNotification
+      tags: [Public]
+      summary: Take a Google Play notification from Pub/Sub
+      description: The Authorization header must carry Google's token for the project's google_play.push setting.
+      security: []
+      parameters:
+        - {$ref: '#/components/parameters/publicKey'}
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              description: A Pub/Sub push.
+              additionalProperties: true
+      responses:
+        '200':
+          description: Stored. So that Pub/Sub does not retry it for days, what can never be stored gets this too.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [received]
+                properties:
+                  received: {type: boolean, const: true}
+        '400': {$ref: '#/components/responses/BadRequest'}
+        '401': {$ref: '#/components/responses/Unauthorized'}
+        '413': {$ref: '#/components/responses/TooLarge'}
+        '500': {$ref: '#/components/responses/Internal'}
+        '503': {$ref: '#/components/responses/Unavailable'}
   /v1/itunes/{publicKey}/{environment}/verifyReceipt:
     post:
       operationId: verifyReceipt
@@ -1435,11 +1467,13 @@ components:
             - JWS_VERIFICATION_FAILED
             - INVALID_RECEIPT_FORMAT
             - RECEIPT_VERIFICATION_FAILED
+            - INVALID_PURCHASE_TOKEN
             - BUNDLE_ID_MISMATCH
             - AUTH_INVALID_PUBLIC_KEY
             - AUTH_INVALID_SECRET_KEY
             - AUTH_INSUFFICIENT_ROLE
             - AUTH_INVALID_USER_TOKEN
+            - AUTH_INVALID_PUSH_TOKEN
             - AUTH_INVALID_SHARED_SECRET
             - V1_NOTIFICATIONS_NOT_ENABLED
             - NOT_FOUND
@@ -1506,12 +1540,14 @@ components:
       required: [valid, warnings]
       properties:
         valid: {type: boolean, const: true}
+        store: {type: string, const: play_store, description: Present for a purchase token.}
+        pending: {type: boolean, description: A Google Play purchase that has not been paid for yet. It gives nothing.}
         trust: {$ref: '#/components/schemas/Trust'}
         verified: {$ref: '#/components/schemas/Verified'}
         purchases:
           type: array
           items: {$ref: '#/components/schemas/PostedPurchase'}
-          description: Present for a receipt.
+          description: Present for a receipt, and for a purchase token with several items.
         customer:
           $ref: '#/components/schemas/Subscriptions'
           description: All that the user has after the post. Absent with no user_id.
@@ -1524,7 +1560,7 @@ components:
       properties:
         product_id: {type: string}
         status: {$ref: '#/components/schemas/Status'}
-        state: {type: string, enum: [active, grace_period, billing_retry, expired, revoked]}
+        state: {type: string, enum: [active, grace_period, billing_retry, paused, expired, revoked]}
         current_period_start: {$ref: '#/components/schemas/TimeOrNull'}
         current_period_end: {$ref: '#/components/schemas/TimeOrNull'}
         auto_renew_enabled: {type: boolean}
@@ -1546,6 +1582,8 @@ components:
         subscription_group: {type: string}
         renews_into: {type: string}
         grace_period_end: {$ref: '#/components/schemas/Time'}
+        auto_resume_date: {$ref: '#/components/schemas/Time'}
+        refunded_quantity: {type: integer, description: 'How many units Google Play has refunded, where the rest stand.'}
         expiration_intent:
           type: string
           enum: [cancelled, billing_error, price_increase, product_unavailable, other]
@@ -1701,6 +1739,7 @@ components:
         - product_changed
         - auto_renew_changed
         - billing_issue
+        - paused
         - expired
         - refunded
         - refund_reversed
@@ -1730,6 +1769,8 @@ components:
         user_id: {type: string, description: Empty where that user has been deleted.}
         previous_user_id: {type: string, description: The other party to a transfer or a merge.}
         source: {type: string, enum: [client, v1, v2, fetched, schedule, admin, import]}
+        store: {type: string, enum: [app_store, play_store]}
+        refunded_quantity: {type: integer}
         notification_type: {type: string}
         key_name: {type: string, description: The name of the secret key whose call caused the event.}
         environment: {$ref: '#/components/schemas/Environment'}

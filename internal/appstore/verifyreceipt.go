@@ -13,6 +13,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
+	"github.com/counterfoil-iap/counterfoil/shared/receipt"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 	"github.com/counterfoil-iap/counterfoil/shared/verifyreceipt"
 )
@@ -26,7 +27,7 @@ func (s *Store) askVerifyReceipt(ctx context.Context, project *config.Project, h
 	if err != nil {
 		return ledger.Finding{}, err
 	}
-	receipt, err := s.ledger.Receipt(ctx, project, head)
+	stored, err := s.Receipt(ctx, project, head)
 	if err != nil {
 		return ledger.Finding{}, err
 	}
@@ -37,12 +38,12 @@ func (s *Store) askVerifyReceipt(ctx context.Context, project *config.Project, h
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 	response, err := client.VerifyIn(ctx, verifyreceipt.Environment(head.Realm.Environment), verifyreceipt.Request{
-		ReceiptData: base64.StdEncoding.EncodeToString(receipt), Password: password,
+		ReceiptData: base64.StdEncoding.EncodeToString(stored), Password: password,
 	})
 	if err != nil {
 		return ledger.Finding{}, err
 	}
-	proof, err := facts.FromAnswer(response, head.Realm.Trust, receipt, asked)
+	proof, err := facts.FromAnswer(response, head.Realm.Trust, stored, asked)
 	if err != nil {
 		return ledger.Finding{}, err
 	}
@@ -73,4 +74,10 @@ func deniedBy(response *verifyreceipt.Response, project *config.Project) func(*s
 		}
 		return t.Expires != 0 || t.Kind == status.NonConsumable && t.Revoked == 0 && len(project.Products[t.ProductID].Entitlements) > 0
 	}
+}
+
+// Receipt is [ledger.Ledger.Receipt] without the padding that a receipt in format 1 may have been stored with.
+func (s *Store) Receipt(ctx context.Context, project *config.Project, head *schema.Head) ([]byte, error) {
+	data, err := s.ledger.Receipt(ctx, project, head)
+	return receipt.Unpadded(data), err
 }

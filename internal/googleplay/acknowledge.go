@@ -86,7 +86,11 @@ func (s *Store) acknowledge(ctx context.Context, project *config.Project, head *
 	if err != nil {
 		return err
 	}
-	q := question{packageName: head.Summary.BundleID, token: head.Handle.Token, oneTime: head.Summary.Transactions[0].Kind == "", sure: true}
+	token, err := s.TokenOf(ctx, project, head)
+	if err != nil {
+		return sorted(err)
+	}
+	q := question{packageName: head.Summary.BundleID, token: token, oneTime: head.Summary.Transactions[0].Kind == "", sure: true}
 	// After a refusal Google is asked again, since the device may have got there first.
 	for refusal := error(nil); ; {
 		a, err := s.ask(ctx, client, q)

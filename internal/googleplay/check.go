@@ -18,7 +18,7 @@ import (
 
 // canAsk reports whether the project's settings let Google be asked about a stored purchase.
 func (s *Store) canAsk(project *config.Project, head *schema.Head) bool {
-	return !s.env.Offline && head.Handle != nil && project.HasPackageName(head.Summary.BundleID) && head.Realm.Trust == trustOf(project)
+	return !s.env.Offline && project.HasPackageName(head.Summary.BundleID) && head.Realm.Trust == trustOf(project)
 }
 
 // Check implements [ledger.Store].
@@ -27,7 +27,13 @@ func (s *Store) Check(ctx context.Context, project *config.Project, head *schema
 	if !s.canAsk(project, head) {
 		return found, nil
 	}
-	q := question{packageName: head.Summary.BundleID, token: head.Handle.Token, thorough: true, heard: status.At(s.env.Now())}
+	token, err := s.TokenOf(ctx, project, head)
+	if unknown(err) {
+		return found, nil
+	} else if err != nil {
+		return found, sorted(err)
+	}
+	q := question{packageName: head.Summary.BundleID, token: token, thorough: true, heard: status.At(s.env.Now())}
 	if all := head.Summary.Transactions; len(all) > 0 {
 		q.oneTime, q.sure = all[0].Kind == "", true
 	}
@@ -42,6 +48,22 @@ func (s *Store) Check(ctx context.Context, project *config.Project, head *schema
 	}
 	found.Proof = proof
 	return found, nil
+}
+
+// TokenOf returns a purchase's token. A head that a repair rebuilt has lost it, but its order still leads to it.
+func (s *Store) TokenOf(ctx context.Context, project *config.Project, head *schema.Head) (string, error) {
+	if head.Handle != nil {
+		return head.Handle.Token, nil
+	}
+	all := head.Summary.Transactions
+	if len(all) == 0 || !hasOrder(&all[len(all)-1]) {
+		return "", playapi.ErrNotFound
+	}
+	client, err := s.Client(ctx, project)
+	if err != nil {
+		return "", err
+	}
+	return tokenOfOrder(ctx, client, head.Summary.BundleID, all[len(all)-1].ID())
 }
 
 // Fetch implements [ledger.Store], for a purchase token or an order id. All the token's items count as asked for.

@@ -77,7 +77,7 @@ func (s *Store) asStored(ctx context.Context, project *config.Project, token str
 // itemHeads returns every stored item under the same token as one.
 func (s *Store) itemHeads(ctx context.Context, project *config.Project, head *schema.Head) ([]*schema.Head, error) {
 	var ids []schema.PurchaseID
-	for _, other := range head.Handle.Others {
+	for _, other := range othersOf(head) {
 		ids = append(ids, schema.PurchaseID{Project: project.ID, Realm: head.Realm, OriginalID: other})
 	}
 	others, err := s.ledger.Heads(ctx, ids...)

@@ -118,7 +118,7 @@ func (r *reading) addLinks(ctx context.Context, links int) error {
 	}
 	// An item that the answer no longer lists has ended.
 	for _, head := range r.stored {
-		for _, other := range head.Handle.Others {
+		for _, other := range othersOf(head) {
 			if !slices.Contains(all, other) {
 				r.end(other, r.asked)
 			}
@@ -146,6 +146,14 @@ func (r *reading) addLinks(ctx context.Context, links int) error {
 	return nil
 }
 
+// othersOf returns the other items under a head's token. A head that a repair rebuilt has lost them.
+func othersOf(head *schema.Head) []string {
+	if head.Handle == nil {
+		return nil
+	}
+	return head.Handle.Others
+}
+
 // end marks another purchase as replaced.
 func (r *reading) end(originalID string, at status.Instant) {
 	i := slices.IndexFunc(r.proof.Also, func(p status.Purchase) bool { return p.OriginalID == originalID })
@@ -166,7 +174,7 @@ func (r *reading) itemsOf(ctx context.Context, token string, links int) ([]strin
 	case err != nil:
 		return nil, err
 	case head != nil && head.Realm == r.proof.Realm:
-		return append([]string{head.Summary.OriginalID}, head.Handle.Others...), nil
+		return append([]string{head.Summary.OriginalID}, othersOf(head)...), nil
 	case head != nil || links == 0:
 		return nil, nil
 	}
@@ -190,7 +198,7 @@ func (r *reading) itemsOf(ctx context.Context, token string, links int) ([]strin
 // find returns one of the stored items of a token, or nil.
 func (s *Store) find(ctx context.Context, project *config.Project, token string) (*schema.Head, error) {
 	heads, err := s.ledger.Find(ctx, project, tokenID(token))
-	if i := slices.IndexFunc(heads, func(h *schema.Head) bool { return h.Realm.Trust == trustOf(project) && h.Handle != nil }); i >= 0 {
+	if i := slices.IndexFunc(heads, func(h *schema.Head) bool { return h.Realm.Trust == trustOf(project) }); i >= 0 {
 		return heads[i], err
 	}
 	return nil, err

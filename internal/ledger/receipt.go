@@ -9,7 +9,6 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
-	"github.com/counterfoil-iap/counterfoil/shared/receipt"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
@@ -73,7 +72,5 @@ func (l *Ledger) Receipt(ctx context.Context, project *config.Project, head *sch
 	if head.Receipt.Name == "" {
 		return nil, schema.ErrNoBlob
 	}
-	data, err := schema.ReadBlob(ctx, l.Table, schema.ReceiptPartition(project.ID, head.Realm, head.Receipt.Name))
-	// An earlier release stored receipts as they came.
-	return receipt.Unpadded(data), err
+	return schema.ReadBlob(ctx, l.Table, schema.ReceiptPartition(project.ID, head.Realm, head.Receipt.Name))
 }

@@ -38,6 +38,7 @@ func TestRealTrafficMatchesTheDocument(t *testing.T) {
 	legacyAndPartner(t, f)
 	refusals(t, f)
 	webViews(f)
+	googlePlay(t, f)
 
 	for _, operation := range operations(f.doc) {
 		if !slices.Contains(f.succeeded, operation) {

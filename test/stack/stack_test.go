@@ -30,7 +30,7 @@ func resources(t *testing.T) map[string]resource {
 func TestAlarmsWatchTheMetricsThatTheCodeWrites(t *testing.T) {
 	unwatched := map[metrics.Name]bool{
 		metrics.ServerErrors: true, metrics.VerificationFailures: true, metrics.ReverifyLagSeconds: true,
-		metrics.ReverifyFailures: true, metrics.WebhooksFailed: true, metrics.ProductsMissing: true,
+		metrics.ReverifyFailures: true, metrics.WebhooksFailed: true, metrics.ProductsMissing: true, metrics.AcknowledgementsLate: true,
 	}
 	for id, r := range resources(t) {
 		alarm := r.Properties

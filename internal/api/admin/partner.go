@@ -33,7 +33,7 @@ func (c *call) partnerCall(ids partnerIDs) (*partnerCall, error) {
 	if err != nil {
 		return nil, fromApple(err)
 	}
-	receipt, err := c.Ledger.Receipt(c.Context(), c.project, head)
+	receipt, err := c.AppStore.Receipt(c.Context(), c.project, head)
 	if errors.Is(err, schema.ErrNoBlob) {
 		return nil, api.NotFound("No receipt is stored for this purchase, and the partner calls need one.", "Post or import the customer's app receipt first.")
 	}

@@ -118,7 +118,7 @@ func (x *exchange) latestReceipt(purchases []recalled, sent status.Instant) (str
 	if newest == nil || !x.authenticated {
 		return x.proof.Text(), nil
 	}
-	stored, err := x.ledger.Receipt(x.Context(), x.project, newest)
+	stored, err := x.apple.Receipt(x.Context(), x.project, newest)
 	if err != nil && !errors.Is(err, schema.ErrNoBlob) {
 		return "", err
 	}
