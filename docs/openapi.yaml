@@ -1567,7 +1567,7 @@ components:
         original_transaction_id: {type: string}
         transaction_id: {type: string}
         environment: {$ref: '#/components/schemas/Environment'}
-        store: {type: string, enum: [app_store]}
+        store: {type: string, enum: [app_store, play_store]}
         entitlements: {type: array, items: {type: string}}
         product_type:
           anyOf:
