@@ -3,7 +3,7 @@ info:
   title: Counterfoil
   version: '1'
   description: |
-    What an App Store customer has paid for. docs/api.md and docs/admin-api.md explain the routes.
+    What an App Store or Google Play customer has paid for. docs/api.md and docs/admin-api.md explain the routes.
 
     Answers may gain fields, so ignore those that you do not know. Every answer has an X-Request-Id header.
     An unknown path is answered with 404 NOT_FOUND, and a wrong method with 405 METHOD_NOT_ALLOWED.
@@ -19,6 +19,7 @@ tags:
   - name: Customers
   - name: Purchases
   - name: Apple
+  - name: Google
   - name: Offers
   - name: Deliveries
   - name: Console
@@ -755,9 +756,9 @@ paths:
                 type: object
                 required: [way, changed, known_to_apple, purchase]
                 properties:
-                  way: {type: string, enum: [server_api, verify_receipt]}
+                  way: {type: string, enum: [server_api, verify_receipt, play_api]}
                   changed: {type: boolean}
-                  known_to_apple: {type: boolean}
+                  known_to_apple: {type: boolean, description: Always true for Google Play.}
                   purchase: {$ref: '#/components/schemas/Purchase'}
         '400': {$ref: '#/components/responses/BadRequest'}
         '401': {$ref: '#/components/responses/Unauthorized'}
@@ -802,6 +803,114 @@ paths:
         '409': {$ref: '#/components/responses/Conflict'}
         '413': {$ref: '#/components/responses/TooLarge'}
         '422': {$ref: '#/components/responses/AppleRefused'}
+        '500': {$ref: '#/components/responses/Internal'}
+        '502': {$ref: '#/components/responses/OutcomeUnknown'}
+        '503': {$ref: '#/components/responses/Unavailable'}
+  /v1/admin/purchases/{transactionId}/defer:
+    post:
+      operationId: defer
+      tags: [Google]
+      summary: Give a Google Play subscription free days
+      description: Its add-ons get them too. A repeat with the same key gives none.
+      parameters:
+        - {$ref: '#/components/parameters/transactionId'}
+        - {$ref: '#/components/parameters/environment'}
+        - {$ref: '#/components/parameters/trust'}
+        - {$ref: '#/components/parameters/idempotencyKey'}
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [days]
+              properties:
+                days: {type: integer, minimum: 1, maximum: 365}
+              additionalProperties: false
+      responses:
+        '200':
+          description: Done.
+          content:
+            application/json:
+              schema: {$ref: '#/components/schemas/Changed'}
+        '400': {$ref: '#/components/responses/BadRequest'}
+        '401': {$ref: '#/components/responses/Unauthorized'}
+        '403': {$ref: '#/components/responses/Forbidden'}
+        '404': {$ref: '#/components/responses/NotFound'}
+        '409': {$ref: '#/components/responses/Conflict'}
+        '413': {$ref: '#/components/responses/TooLarge'}
+        '422': {$ref: '#/components/responses/GoogleRefused'}
+        '500': {$ref: '#/components/responses/Internal'}
+        '502': {$ref: '#/components/responses/OutcomeUnknown'}
+        '503': {$ref: '#/components/responses/Unavailable'}
+  /v1/admin/purchases/{transactionId}/cancel:
+    post:
+      operationId: cancel
+      tags: [Google]
+      summary: Turn off a Google Play subscription's renewal
+      description: Nothing is refunded, and access lasts until the expiry.
+      parameters:
+        - {$ref: '#/components/parameters/transactionId'}
+        - {$ref: '#/components/parameters/environment'}
+        - {$ref: '#/components/parameters/trust'}
+      requestBody:
+        required: false
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                final: {type: boolean, description: 'The customer cannot turn renewal on again, and owes no more installments.'}
+              additionalProperties: false
+      responses:
+        '200':
+          description: Done.
+          content:
+            application/json:
+              schema: {$ref: '#/components/schemas/Changed'}
+        '400': {$ref: '#/components/responses/BadRequest'}
+        '401': {$ref: '#/components/responses/Unauthorized'}
+        '403': {$ref: '#/components/responses/Forbidden'}
+        '404': {$ref: '#/components/responses/NotFound'}
+        '409': {$ref: '#/components/responses/Conflict'}
+        '413': {$ref: '#/components/responses/TooLarge'}
+        '422': {$ref: '#/components/responses/GoogleRefused'}
+        '500': {$ref: '#/components/responses/Internal'}
+        '503': {$ref: '#/components/responses/Unavailable'}
+  /v1/admin/purchases/{transactionId}/revoke:
+    post:
+      operationId: revoke
+      tags: [Google]
+      summary: Refund a Google Play purchase, and end its access
+      description: A one-time purchase takes only a full refund.
+      parameters:
+        - {$ref: '#/components/parameters/transactionId'}
+        - {$ref: '#/components/parameters/environment'}
+        - {$ref: '#/components/parameters/trust'}
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [refund]
+              properties:
+                refund: {type: string, enum: [full, prorated, item]}
+                product_id: {type: string, description: The one item of the subscription to revoke. Only with item.}
+              additionalProperties: false
+      responses:
+        '200':
+          description: Done.
+          content:
+            application/json:
+              schema: {$ref: '#/components/schemas/Changed'}
+        '400': {$ref: '#/components/responses/BadRequest'}
+        '401': {$ref: '#/components/responses/Unauthorized'}
+        '403': {$ref: '#/components/responses/Forbidden'}
+        '404': {$ref: '#/components/responses/NotFound'}
+        '409': {$ref: '#/components/responses/Conflict'}
+        '413': {$ref: '#/components/responses/TooLarge'}
+        '422': {$ref: '#/components/responses/GoogleRefused'}
         '500': {$ref: '#/components/responses/Internal'}
         '502': {$ref: '#/components/responses/OutcomeUnknown'}
         '503': {$ref: '#/components/responses/Unavailable'}
@@ -1363,13 +1472,13 @@ components:
   responses:
     BadRequest:
       description: The request or its proof was refused. VALIDATION_ERROR, INVALID_JWS_FORMAT, JWS_VERIFICATION_FAILED, INVALID_RECEIPT_FORMAT,
-        RECEIPT_VERIFICATION_FAILED, BUNDLE_ID_MISMATCH.
+        RECEIPT_VERIFICATION_FAILED, INVALID_PURCHASE_TOKEN, BUNDLE_ID_MISMATCH.
       content:
         application/json:
           schema: {$ref: '#/components/schemas/Error'}
     Unauthorized:
       description: A key, token or password is wrong or missing. AUTH_INVALID_PUBLIC_KEY, AUTH_INVALID_SECRET_KEY, AUTH_INVALID_USER_TOKEN, AUTH_INVALID_SHARED_SECRET,
-        V1_NOTIFICATIONS_NOT_ENABLED.
+        AUTH_INVALID_PUSH_TOKEN, V1_NOTIFICATIONS_NOT_ENABLED.
       content:
         application/json:
           schema: {$ref: '#/components/schemas/Error'}
@@ -1385,7 +1494,7 @@ components:
           schema: {$ref: '#/components/schemas/Error'}
     Conflict:
       description: The stored data or the project's settings do not allow it. PURCHASE_OWNED_BY_ANOTHER_USER, TRANSACTION_NOT_IN_RECEIPT, INSUFFICIENT_BALANCE, IDEMPOTENCY_KEY_REUSED,
-        NOT_CONFIGURED.
+        NOT_CONFIGURED, WRONG_STORE.
       content:
         application/json:
           schema: {$ref: '#/components/schemas/Error'}
@@ -1399,8 +1508,13 @@ components:
       content:
         application/json:
           schema: {$ref: '#/components/schemas/Error'}
+    GoogleRefused:
+      description: Google refused the request. GOOGLE_REFUSED.
+      content:
+        application/json:
+          schema: {$ref: '#/components/schemas/Error'}
     OutcomeUnknown:
-      description: Apple may or may not have made the change. Follow the suggestion, and do not retry blindly. OUTCOME_UNKNOWN.
+      description: The store may or may not have made the change. Follow the suggestion, and do not retry blindly. OUTCOME_UNKNOWN.
       content:
         application/json:
           schema: {$ref: '#/components/schemas/Error'}
@@ -1485,6 +1599,8 @@ components:
             - NOT_CONFIGURED
             - PAYLOAD_TOO_LARGE
             - APPLE_REFUSED
+            - GOOGLE_REFUSED
+            - WRONG_STORE
             - INTERNAL_ERROR
             - RESPONSE_TOO_LARGE
             - OUTCOME_UNKNOWN
@@ -1756,6 +1872,7 @@ components:
         - consent_changed
         - sandbox_reset
         - apple_requested
+        - google_requested
         - grant_expired
         - entitlements_changed
     Event:
@@ -1886,7 +2003,7 @@ components:
                   stored: {type: boolean, description: False for a purchase that never reached Counterfoil.}
     Project:
       type: object
-      required: [id, public_key, bundle_ids, ownership, sandbox, entitlements, credits, features, webhooks, now, key]
+      required: [id, public_key, bundle_ids, package_names, ownership, sandbox, entitlements, credits, features, webhooks, now, key]
       properties:
         key:
           type: object
@@ -1898,6 +2015,7 @@ components:
         id: {type: string}
         public_key: {type: string}
         bundle_ids: {type: array, items: {type: string}}
+        package_names: {type: array, items: {type: string}}
         ownership: {type: string, enum: [transfer, transfer_if_inactive, keep, share]}
         sandbox: {type: string, enum: [allow, allowlist, deny]}
         entitlements: {type: array, items: {type: string}}
@@ -2011,7 +2129,7 @@ components:
       additionalProperties: false
     Changed:
       type: object
-      description: A change that Apple has accepted.
+      description: A change that the store has accepted.
       required: [reverified]
       properties:
         expires_date: {$ref: '#/components/schemas/Time', description: The new renewal date.}

@@ -32,6 +32,8 @@ const (
 	CodeKeyReused           Code = "IDEMPOTENCY_KEY_REUSED"
 	CodeNotConfigured       Code = "NOT_CONFIGURED"
 	CodeAppleRefused        Code = "APPLE_REFUSED"
+	CodeGoogleRefused       Code = "GOOGLE_REFUSED"
+	CodeWrongStore          Code = "WRONG_STORE"
 	CodeOutcomeUnknown      Code = "OUTCOME_UNKNOWN"
 	CodeTooLarge            Code = "PAYLOAD_TOO_LARGE"
 	CodeInternal            Code = "INTERNAL_ERROR"
@@ -48,11 +50,11 @@ func (c Code) status() int {
 		return http.StatusNotFound
 	case CodeMethodNotAllowed:
 		return http.StatusMethodNotAllowed
-	case CodeOwnedByAnother, CodeNotInReceipt, CodeInsufficientBalance, CodeKeyReused, CodeNotConfigured:
+	case CodeOwnedByAnother, CodeNotInReceipt, CodeInsufficientBalance, CodeKeyReused, CodeNotConfigured, CodeWrongStore:
 		return http.StatusConflict
 	case CodeTooLarge:
 		return http.StatusRequestEntityTooLarge
-	case CodeAppleRefused:
+	case CodeAppleRefused, CodeGoogleRefused:
 		return http.StatusUnprocessableEntity
 	case CodeInternal:
 		return http.StatusInternalServerError

@@ -85,13 +85,17 @@ func (l *Ledger) SetConsent(ctx context.Context, project *config.Project, user s
 	})
 }
 
-// NoteAppleRequest records, in the timeline of each owner of a purchase, something asked of Apple about it.
+// NoteAppleRequest records, in the timeline of each owner of a purchase, something asked of its store.
 func (l *Ledger) NoteAppleRequest(ctx context.Context, project *config.Project, id schema.PurchaseID, what string) error {
 	return l.change(ctx, project, id, func(e *edit) error {
 		e.cause.source = sourceAdmin
+		kind := purchase.AppleRequested
+		if e.head.Summary.Store == purchase.PlayStore {
+			kind = purchase.GoogleRequested
+		}
 		for _, owner := range e.head.Owners {
 			e.emit(owner.User, purchase.Event{
-				Type: purchase.AppleRequested, Source: sourceAdmin, Reason: what, OriginalTransactionID: id.OriginalID,
+				Type: kind, Source: sourceAdmin, Reason: what, Store: e.head.Summary.Store, OriginalTransactionID: id.OriginalID,
 				Environment: id.Realm.Environment, Trust: id.Realm.Trust.Label(),
 			}, false)
 		}

@@ -28,14 +28,15 @@ const (
 
 // Changes made with the secret key.
 const (
-	Granted        EventType = "granted"
-	GrantWithdrawn EventType = "grant_withdrawn"
-	CreditsSpent   EventType = "credits_spent"
-	Merged         EventType = "merged"
-	TokenLinked    EventType = "token_linked"
-	ConsentChanged EventType = "consent_changed"
-	SandboxReset   EventType = "sandbox_reset"
-	AppleRequested EventType = "apple_requested"
+	Granted         EventType = "granted"
+	GrantWithdrawn  EventType = "grant_withdrawn"
+	CreditsSpent    EventType = "credits_spent"
+	Merged          EventType = "merged"
+	TokenLinked     EventType = "token_linked"
+	ConsentChanged  EventType = "consent_changed"
+	SandboxReset    EventType = "sandbox_reset"
+	AppleRequested  EventType = "apple_requested"
+	GoogleRequested EventType = "google_requested"
 )
 
 // EventTypes lists every type.
@@ -43,7 +44,7 @@ func EventTypes() []EventType {
 	return []EventType{
 		Purchased, Renewed, ProductChanged, AutoRenewChanged, BillingIssue, Expired, Paused, Refunded,
 		RefundReversed, Revoked, Extended, Transferred, Credited, Corrected, Granted, GrantWithdrawn, CreditsSpent,
-		Merged, TokenLinked, ConsentChanged, SandboxReset, AppleRequested,
+		Merged, TokenLinked, ConsentChanged, SandboxReset, AppleRequested, GoogleRequested,
 		GrantExpired, EntitlementsChanged,
 	}
 }

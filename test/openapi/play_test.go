@@ -21,6 +21,14 @@ func googlePlay(t *testing.T, f *referee) {
 	r.Get("ann")
 	expect(r, 200, r.Admin("GET", "/customers/ann", ""))
 	expect(r, 200, r.Admin("GET", "/customers/ann/events", ""))
+	order := "/purchases/" + r.BuyOnPlay("cy", rig.PlayYearly).Items[0].OrderID
+	expect(r, 200, r.Admin("POST", order+"/defer", `{"days":3}`, "Idempotency-Key", "outage"))
+	expect(r, 200, r.Admin("POST", order+"/reverify", ""))
+	expect(r, 200, r.Admin("POST", order+"/cancel", `{"final":true}`))
+	expect(r, 200, r.Admin("POST", order+"/revoke", `{"refund":"prorated"}`))
+	expect(r, 422, r.Admin("POST", order+"/revoke", `{"refund":"full"}`))
+	expect(r, 409, r.Admin("POST", order+"/extend", `{"days":3}`, "Idempotency-Key", "outage"))
+	expect(r, 200, r.Admin("GET", "/customers/cy/timeline", ""))
 	expect(r, 400, r.PostToken("ann", "made-up"))
 	expect(r, 401, r.Do("POST", rig.PushPath, []byte("{}")))
 }

@@ -11,12 +11,8 @@ import (
 	"net/http"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/api"
-	"github.com/counterfoil-iap/counterfoil/internal/appstore"
-	"github.com/counterfoil-iap/counterfoil/internal/jobs/reverify"
-	"github.com/counterfoil-iap/counterfoil/internal/ledger"
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
@@ -25,12 +21,6 @@ import (
 	"github.com/counterfoil-iap/counterfoil/shared/serverapi"
 	"github.com/counterfoil-iap/counterfoil/shared/verifyreceipt"
 )
-
-// appleTimeout bounds a change at Apple, leaving time to check the purchase afterwards and to answer.
-const appleTimeout = 12 * time.Second
-
-// recheckTimeout bounds that check. A caller who gives up waiting is likely to send the change again.
-const recheckTimeout = 5 * time.Second
 
 var extendReasons = map[string]serverapi.ExtendReason{
 	"undeclared": serverapi.ReasonUndeclared, "customer_satisfaction": serverapi.ReasonSatisfaction,
@@ -46,11 +36,8 @@ func fromApple(err error) error {
 			Suggestion: "Sending it again unchanged will not help. Apple's documentation explains each of its codes.",
 		}
 	}
-	if errors.Is(err, purchase.ErrOffline) {
-		return &api.Error{Message: "Apple cannot be asked in offline mode.", Code: api.CodeNotConfigured, Suggestion: "Start counterfoil serve without --offline."}
-	}
-	if errors.Is(err, purchase.ErrNotConfigured) {
-		return notConfigured(strings.TrimPrefix(err.Error(), purchase.ErrNotConfigured.Error()+": "))
+	if errors.Is(err, purchase.ErrOffline) || errors.Is(err, purchase.ErrNotConfigured) {
+		return fromSettings(err, "Apple")
 	}
 	if e, ok := errors.AsType[*serverapi.Error](err); ok && !e.Retryable() && !errors.Is(e, serverapi.ErrUnavailable) {
 		return refused(e)
@@ -67,90 +54,12 @@ func fromApple(err error) error {
 	return err
 }
 
-func notConfigured(reason string) error {
-	return &api.Error{
-		Message: "This cannot be done with the present settings: " + reason + ".", Code: api.CodeNotConfigured,
-		Suggestion: "Add the setting to counterfoil.yaml and deploy again. docs/configuration.md describes it.",
-	}
-}
-
 // fromChange is [fromApple] for a call that changes something. Next says what to do if nobody knows whether it did.
 func (c *call) fromChange(err error, next string) error {
 	if !errors.Is(err, serverapi.ErrOutcomeUnknown) && !errors.Is(err, partner.ErrOutcomeUnknown) {
 		return fromApple(err)
 	}
-	c.Note("cause", err.Error())
-	return &api.Error{Message: "Apple gave no clear answer, so the request may or may not have been carried out.", Code: api.CodeOutcomeUnknown, Suggestion: next}
-}
-
-// noteRequest records a change before Apple is asked for it. If it were recorded afterwards, a failure of the table
-// would give a 503 for a change that Apple had made.
-func (c *call) noteRequest(head *schema.Head, what string) error {
-	return c.Ledger.NoteAppleRequest(c.Context(), c.project, head.ID(c.project.ID), what)
-}
-
-// changed answers for a change that Apple has accepted. Nothing that fails now may make the caller repeat it.
-func (c *call) changed(head *schema.Head, result Changed) error {
-	ctx, cancel := context.WithTimeout(c.Context(), recheckTimeout)
-	defer cancel()
-	check, err := c.Checker.Check(ctx, c.project, head)
-	result.Reverified = err == nil && check.Way != ledger.NotAsked && !check.NotFound
-	described, readErr := c.describe(head)
-	if err := errors.Join(err, readErr); err != nil {
-		c.Note("after_change", err.Error())
-	}
-	result.Purchase = described
-	return answer(c, result, nil)
-}
-
-func reverifyNow(c *call) error {
-	if err := noBody(c); err != nil {
-		return err
-	}
-	head, err := c.purchase()
-	var result reverify.Result
-	switch {
-	case errors.Is(err, errNoPurchase) && len(c.query) == 0:
-		head, result, err = c.fetch()
-	case err == nil:
-		result, err = c.check(head)
-	}
-	if err != nil {
-		return err
-	}
-	if err := c.noteRequest(head, "re-verify"); err != nil {
-		return err
-	}
-	described, err := c.describe(head)
-	return answer(c, Reverified{Way: result.Way, Changed: result.Changed, KnownToApple: !result.NotFound, Purchase: described}, err)
-}
-
-func (c *call) check(head *schema.Head) (reverify.Result, error) {
-	if c.Env.Offline {
-		return reverify.Result{}, fromApple(purchase.ErrOffline)
-	}
-	result, err := c.Checker.Check(c.Context(), c.project, head)
-	if err != nil || result.Way != ledger.NotAsked {
-		return result, fromApple(err)
-	}
-	if _, err := c.AppStore.ServerAPI(c.Context(), c.project, head.Realm, head.Summary.BundleID); err != nil {
-		return result, fromApple(fmt.Errorf("%w, and verifyReceipt needs both a shared_secret and a stored receipt", err))
-	}
-	return result, notConfigured("the purchase's app is no longer in bundle_ids")
-}
-
-// fetch brings in a purchase that never reached Counterfoil, such as one that an order id led to.
-func (c *call) fetch() (*schema.Head, reverify.Result, error) {
-	result := reverify.Result{Way: appstore.ByServerAPI, Changed: true}
-	_, err := c.Checker.Fetch(c.Context(), c.project, purchase.AppStore, c.Param("transactionId"), ledger.Options{})
-	if errors.Is(err, purchase.ErrUnknownToStore) {
-		return nil, result, api.NotFound("Neither Counterfoil nor Apple knows that transaction id.", "Check the id, and that it is one of this project's apps.")
-	}
-	if err != nil {
-		return nil, result, fromApple(err)
-	}
-	head, err := c.purchase()
-	return head, result, err
+	return c.outcomeUnknown(err, "Apple", next)
 }
 
 func extend(c *call) error {
@@ -161,7 +70,7 @@ func extend(c *call) error {
 	if err := cmp.Or(err, badKey, badDays, oneOf("reason_code", reason, slices.Sorted(maps.Keys(extendReasons))...)); err != nil {
 		return err
 	}
-	head, err := c.purchase()
+	head, err := c.purchaseFrom(purchase.AppStore)
 	if err != nil {
 		return err
 	}
@@ -174,7 +83,7 @@ func extend(c *call) error {
 	}
 	// The digest fits Apple's length limit, and lets one key, such as an outage's name, be used for many purchases.
 	digest := sha256.Sum256([]byte(head.Summary.OriginalID + "\x00" + key))
-	ctx, cancel := context.WithTimeout(c.Context(), appleTimeout)
+	ctx, cancel := context.WithTimeout(c.Context(), changeTimeout)
 	defer cancel()
 	result, err := client.ExtendSubscription(ctx, head.Summary.OriginalID, serverapi.Extension{
 		Days: body.Days, Reason: extendReasons[reason], RequestID: hex.EncodeToString(digest[:16]),

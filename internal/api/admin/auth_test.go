@@ -27,7 +27,7 @@ var bodies = map[string]string{
 	"extend": `{"days":3}`, "modify-payment": `{"cancel":true}`, "extend-renewal": `{"renewal_date":"2027-01-01T00:00:00Z"}`,
 	"promotional": `{"product_id":"monthly","offer_id":"o"}`, "promotional-jws": `{"product_id":"monthly","offer_id":"o"}`,
 	"introductory-eligibility": `{"product_id":"monthly","transaction_id":"1","allow":true}`, "inspect": "a.b.c",
-	"notification-history": `{"from":"2026-01-01"}`,
+	"defer": `{"days":3}`, "revoke": `{"refund":"full"}`, "notification-history": `{"from":"2026-01-01"}`,
 }
 
 type walk struct {

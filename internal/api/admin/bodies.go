@@ -97,11 +97,13 @@ type (
 
 // Project is what a secret key opens. It holds no secret and no URL, since a URL can be one.
 type Project struct {
-	ID        string               `json:"id"`
-	PublicKey string               `json:"public_key"`
-	BundleIDs []string             `json:"bundle_ids"`
-	Ownership config.Ownership     `json:"ownership"`
-	Sandbox   config.SandboxPolicy `json:"sandbox"`
+	ID        string   `json:"id"`
+	PublicKey string   `json:"public_key"`
+	BundleIDs []string `json:"bundle_ids"`
+	// PackageNames are the Google Play apps.
+	PackageNames []string             `json:"package_names"`
+	Ownership    config.Ownership     `json:"ownership"`
+	Sandbox      config.SandboxPolicy `json:"sandbox"`
 	// Entitlements and Credits are the names that the catalogue uses.
 	Entitlements []string  `json:"entitlements"`
 	Credits      []string  `json:"credits"`
@@ -164,7 +166,7 @@ type Deleted struct {
 	Deleted bool   `json:"deleted"`
 }
 
-// Reverified is what a check with Apple found.
+// Reverified is what a check with the store found.
 type Reverified struct {
 	Way     ledger.Way `json:"way"`
 	Changed bool       `json:"changed"`
@@ -173,9 +175,9 @@ type Reverified struct {
 	Purchase     *support.Purchase `json:"purchase"`
 }
 
-// Changed is a change that Apple has accepted.
+// Changed is a change that the store has accepted.
 type Changed struct {
-	// ExpiresDate is the new renewal date, after an extension.
+	// ExpiresDate is the new renewal date, after an extension or a deferral.
 	ExpiresDate isotime.Time        `json:"expires_date,omitempty"`
 	CancelState partner.CancelState `json:"cancel_state,omitempty"`
 	// Reverified is false where the check that follows failed, so that Purchase may not show the change yet.

@@ -13,6 +13,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/api"
 	"github.com/counterfoil-iap/counterfoil/internal/appstore"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
+	"github.com/counterfoil-iap/counterfoil/internal/googleplay"
 	"github.com/counterfoil-iap/counterfoil/internal/jobs/outbox"
 	"github.com/counterfoil-iap/counterfoil/internal/jobs/reverify"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
@@ -26,6 +27,7 @@ type Parts struct {
 	Env      *process.Env
 	Ledger   *ledger.Ledger
 	AppStore *appstore.Store
+	Play     *googleplay.Store
 	Desk     *support.Desk
 	Checker  *reverify.Checker
 	Outbox   *outbox.Outbox
@@ -34,7 +36,7 @@ type Parts struct {
 // PartsOf adds the support desk and the outbox to a process's parts. Building them here keeps them out of the other
 // functions.
 func PartsOf(p *wire.Parts) *Parts {
-	return &Parts{p.Env, p.Ledger, p.AppStore, support.New(p.Env, p.Ledger, p.Stores), p.Checker, outbox.New(p.Env, p.Stores)}
+	return &Parts{p.Env, p.Ledger, p.AppStore, p.Play, support.New(p.Env, p.Ledger, p.Stores), p.Checker, outbox.New(p.Env, p.Stores)}
 }
 
 // call is a request whose key has been checked.

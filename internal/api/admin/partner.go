@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/counterfoil-iap/counterfoil/internal/api"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
 	"github.com/counterfoil-iap/counterfoil/shared/partner"
@@ -25,7 +26,7 @@ type partnerCall struct {
 }
 
 func (c *call) partnerCall(ids partnerIDs) (*partnerCall, error) {
-	head, err := c.purchase()
+	head, err := c.purchaseFrom(purchase.AppStore)
 	if err != nil {
 		return nil, err
 	}
@@ -71,7 +72,7 @@ func modifyPayment(c *call) error {
 	if err != nil {
 		return err
 	}
-	ctx, cancel := context.WithTimeout(c.Context(), appleTimeout)
+	ctx, cancel := context.WithTimeout(c.Context(), changeTimeout)
 	defer cancel()
 	state, err := p.client.ModifySubscriptionPayment(ctx, p.subscriber, p.webOrderID, partner.Modification{
 		DisableAutoRenew: body.DisableAutoRenew, Cancel: body.Cancel, Partial: body.Partial, EffectiveDate: effective,
@@ -117,7 +118,7 @@ func extendRenewalDate(c *call) error {
 	if err != nil {
 		return err
 	}
-	ctx, cancel := context.WithTimeout(c.Context(), appleTimeout)
+	ctx, cancel := context.WithTimeout(c.Context(), changeTimeout)
 	defer cancel()
 	if err := p.client.ExtendAutoRenewDate(ctx, p.subscriber, p.webOrderID, date); err != nil {
 		return c.fromChange(err, checkFirst)

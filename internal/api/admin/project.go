@@ -13,7 +13,7 @@ import (
 func getProject(c *call) error {
 	p := c.project
 	described := Project{
-		ID: p.ID, PublicKey: p.PublicKey, BundleIDs: p.BundleIDs, Ownership: p.Ownership, Sandbox: p.Sandbox,
+		ID: p.ID, PublicKey: p.PublicKey, BundleIDs: append([]string{}, p.BundleIDs...), PackageNames: []string{}, Ownership: p.Ownership, Sandbox: p.Sandbox,
 		Webhooks: []Webhook{}, Now: isotime.Of(c.Now), Verified: customer.FalseIf(p.SkipVerification),
 		Key: Key{c.key.Name, c.key.Role},
 		Features: Features{
@@ -21,6 +21,9 @@ func getProject(c *call) error {
 			Consumption: p.Consumption != nil, EventBus: p.EventBus != "", ForwardNotifications: p.ForwardNotifications != "",
 			UserTokens: p.UserTokens != nil, Offline: c.Env.Offline,
 		},
+	}
+	if p.GooglePlay != nil {
+		described.PackageNames = p.GooglePlay.PackageNames
 	}
 	var entitlements, credits []string
 	for _, product := range p.Products {

@@ -15,7 +15,7 @@ import (
 )
 
 var errNoPurchase = api.NotFound("No stored purchase has that transaction id.",
-	"Check the id, and any ?environment= or ?trust=. POST to its /reverify fetches one from Apple.")
+	"Check the id, and any ?environment= or ?trust=. POST to its /reverify fetches one by Apple's transaction id or Google's order id.")
 
 // trustName is a realm's trust as ?trust= takes it.
 func trustName(realm purchase.Realm) string { return cmp.Or(realm.Trust.Label(), "apple") }

@@ -66,18 +66,22 @@ func endpoints() []endpoint {
 		{admin, post, "/purchases/{transactionId}/partner/extend-renewal", realm, extendRenewalDate}, // renewalBody -> Changed
 		{admin, post, "/purchases/{transactionId}/partner/payment-details", realm, paymentDetails},   // partnerIDs -> Payment
 
-		{admin, post, "/test-notifications", "environment bundle_id", requestTest},   // -> TestRequested
-		{read, get, "/test-notifications/{token}", "environment bundle_id", getTest}, // -> TestResult
+		{support, post, "/purchases/{transactionId}/defer", realm, deferRenewal}, // Idempotency-Key, deferBody -> Changed
+		{admin, post, "/purchases/{transactionId}/cancel", realm, cancelRenewal}, // cancelBody -> Changed
+		{admin, post, "/purchases/{transactionId}/revoke", realm, revoke},        // revokeBody -> Changed
 
-		{admin, post, "/offers/promotional", "", signPromotional},               // promotionalBody -> OfferSignature
-		{admin, post, "/offers/promotional-jws", "", signPromotionalJWS},        // promotionalJWSBody -> OfferJWS
-		{admin, post, "/offers/introductory-eligibility", "", signIntroductory}, // introductoryBody -> OfferJWS
+		{admin, post, "/test-notifications", "environment bundle_id", forApple(requestTest)},   // -> TestRequested
+		{read, get, "/test-notifications/{token}", "environment bundle_id", forApple(getTest)}, // -> TestResult
+
+		{admin, post, "/offers/promotional", "", forApple(signPromotional)},               // promotionalBody -> OfferSignature
+		{admin, post, "/offers/promotional-jws", "", forApple(signPromotionalJWS)},        // promotionalJWSBody -> OfferJWS
+		{admin, post, "/offers/introductory-eligibility", "", forApple(signIntroductory)}, // introductoryBody -> OfferJWS
 
 		{read, get, "/deliveries/failed", paged, listFailed},                              // -> outbox.Page
 		{support, post, "/notifications/{notificationId}/replay", "", replayNotification}, // -> outbox.Page
 
-		{support, post, "/notification-history", "", replayHistory}, // historyBody -> appstore.Replay
-		{read, get, "/notification-history", "", getHistoryReplay},  // -> appstore.Replay
+		{support, post, "/notification-history", "", forApple(replayHistory)}, // historyBody -> appstore.Replay
+		{read, get, "/notification-history", "", forApple(getHistoryReplay)},  // -> appstore.Replay
 	}
 }
 

@@ -64,3 +64,12 @@ func InProduction(key storage.Key) bool {
 	parts := strings.Split(key.Partition, "#")
 	return len(parts) == 4 && strings.HasSuffix(parts[2], purchase.Production)
 }
+
+// DeferralKey is the key of a [Deferral]. Digest stands for a purchase token and an idempotency key.
+func DeferralKey(project, digest string) storage.Key { return JobKey(project, "defer#"+digest) }
+
+// Deferral is free time that Google was asked to give, and the subscription's expiry before it.
+type Deferral struct {
+	Days int            `json:"d"`
+	From status.Instant `json:"f"`
+}
