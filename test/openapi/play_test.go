@@ -20,7 +20,7 @@ func googlePlay(t *testing.T, f *referee) {
 	r.Advance(35 * day)
 	r.Get("ann")
 	expect(r, 200, r.Admin("GET", "/customers/ann", ""))
-	expect(r, 200, r.Admin("GET", "/customers/ann/events", ""))
+	expect(r, 200, r.Admin("GET", "/customers/ann/timeline", ""))
 	order := "/purchases/" + r.BuyOnPlay("cy", rig.PlayYearly).Items[0].OrderID
 	expect(r, 200, r.Admin("POST", order+"/defer", `{"days":3}`, "Idempotency-Key", "outage"))
 	expect(r, 200, r.Admin("POST", order+"/reverify", ""))
