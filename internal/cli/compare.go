@@ -6,6 +6,7 @@ import (
 	"encoding/csv"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -101,7 +102,7 @@ func (f *compareFlags) printer(env *Env) func(importer.Difference) error {
 	return func(d importer.Difference) error {
 		theirs, ours := strings.Join(d.Export, ", "), strings.Join(d.Ours, ", ")
 		if f.csv {
-			rows := append(header, []string{sheet.Guard(d.User), sheet.Guard(theirs), sheet.Guard(ours), sheet.Guard(d.Reason)})
+			rows := slices.Concat(header, [][]string{{sheet.Guard(d.User), sheet.Guard(theirs), sheet.Guard(ours), sheet.Guard(d.Reason)}})
 			header = nil
 			return table.WriteAll(rows)
 		}

@@ -186,7 +186,7 @@ func (c *comparer) whyMissing(ctx context.Context, standing *customer.Standing, 
 	if p.store == promotional {
 		return "the promotional " + p.entitlement + " is not imported, or was withdrawn here", nil
 	}
-	if p.store != purchase.AppStore && p.store != playStore {
+	if p.store != purchase.AppStore && p.store != purchase.PlayStore {
 		return "bought through " + p.store + ", which Counterfoil does not have", nil
 	}
 	heads, err := findPurchase(ctx, c.ledger, c.project, &row{store: p.store, id: field{text: p.id}, order: p.order})

@@ -153,9 +153,9 @@ func (r *run) start(ctx context.Context, jobs chan<- *job, working *sync.WaitGro
 			return err
 		}
 		j := &job{row: next, turn: r.order.take()}
-		if r.supports(j.row.store) {
-			seen[j.row.store]++
-			j.explain = seen[j.row.store] <= explainedRows
+		if r.supports(j.store) {
+			seen[j.store]++
+			j.explain = seen[j.store] <= explainedRows
 		}
 		working.Go(func() {
 			defer r.order.finish(&j.turn)

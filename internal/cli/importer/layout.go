@@ -34,12 +34,12 @@ var (
 	}, orderNames...)
 )
 
-// The stores that a row may name, beside [purchase.AppStore]. RevenueCat files the access that was given away under promotional.
-const playStore, promotional = "play_store", "promotional"
+// promotional is the store under which RevenueCat files access that was given away.
+const promotional = "promotional"
 
 var storeNames = map[string]string{
 	"appstore": purchase.AppStore, "macappstore": purchase.AppStore, "apple": purchase.AppStore, "ios": purchase.AppStore,
-	"playstore": playStore, "googleplay": playStore, "google": playStore, "play": playStore, "android": playStore,
+	"playstore": purchase.PlayStore, "googleplay": purchase.PlayStore, "google": purchase.PlayStore, "play": purchase.PlayStore, "android": purchase.PlayStore,
 	promotional: promotional,
 }
 
@@ -175,13 +175,13 @@ func (r *row) route(named string, revenueCat bool) {
 	case named != "" && revenueCat:
 		r.store = textenc.Clip(strings.ToLower(named), 32)
 	case len(r.proofs) == 0 && (r.token != "" || strings.HasPrefix(r.id.text, "GPA.")):
-		r.store = playStore
+		r.store = purchase.PlayStore
 	case named != "" && len(r.proofs) == 0 && strings.ContainsFunc(r.id.text, unicode.IsLetter) && !scientific.MatchString(r.id.text):
 		r.store = textenc.Clip(strings.ToLower(named), 32)
 	default:
 		r.store = purchase.AppStore
 	}
-	if r.store != playStore {
+	if r.store != purchase.PlayStore {
 		r.token = ""
 		return
 	}

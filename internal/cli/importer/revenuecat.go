@@ -76,8 +76,9 @@ func readEntitlements(text string) (names []string, err error) {
 		names = strings.Split(strings.Trim(text, "[]{}"), ",")
 	}
 	for i, name := range names {
-		if names[i] = strings.Trim(name, ` "'`); len(names[i]) > maxEntitlementBytes || strings.ContainsFunc(names[i], unicode.IsControl) {
-			return nil, fmt.Errorf("%.40q is too long for an entitlement, or has a control character", name)
+		names[i] = strings.Trim(name, ` "'`)
+		if len(names[i]) > maxEntitlementBytes || strings.ContainsFunc(names[i], unicode.IsControl) || strings.Contains(names[i], `"`) {
+			return nil, fmt.Errorf(`%.60q is not a list of entitlements, like ["pro"]`, text)
 		}
 	}
 	return slices.DeleteFunc(names, func(name string) bool { return name == "" }), nil

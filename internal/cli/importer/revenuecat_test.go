@@ -3,7 +3,6 @@ package importer_test
 import (
 	"bytes"
 	"compress/gzip"
-	"context"
 	"fmt"
 	"io"
 	"slices"
@@ -15,12 +14,11 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
-	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
+	"github.com/counterfoil-iap/counterfoil/shared/playsim"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
-	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
 const (
@@ -43,9 +41,9 @@ func export(rows ...[5]string) string {
 
 func promo(user, id, end string) [5]string { return [5]string{user, user, "promotional", id, end} }
 
-func reassign(r *rig.Rig, text string, want importer.Summary) result {
+func reassign(r *rig.Rig, text string, want importer.Summary) {
 	r.T.Helper()
-	return flags{reassign: true}.want(r, text, want)
+	flags{reassign: true}.want(r, text, want)
 }
 
 func (f flags) want(r *rig.Rig, text string, want importer.Summary) result {
@@ -136,37 +134,32 @@ func TestRevenueCatsExport(t *testing.T) {
 	})
 }
 
-// fakePlay knows one lifetime purchase, under its order id and its token.
-type fakePlay struct{ ledger.Store }
-
-func (fakePlay) Fetch(_ context.Context, _ *config.Project, id string) (ledger.Finding, error) {
-	if id != "GPA.1..2" && id != "token.AO-J1_x" {
-		return ledger.Finding{}, purchase.ErrUnknownToStore
+func TestPlayRowsGoToGoogle(t *testing.T) {
+	r := rig.New(t, rig.Options{Google: func(c *playsim.Config) { c.Deliver = nil }})
+	r.Env.Client = r.Google.HTTPClient()
+	subscribe := func(user string) (token, order string) {
+		bought, err := r.Google.Account(user).Buy(rig.PlayMonthly)
+		testenv.Check(t, err, r.Google.Account(user).Acknowledge(bought.Token))
+		return bought.Token, bought.Items[0].OrderID
 	}
-	bought := status.Purchase{Store: "play_store", OriginalID: "GPA.1", Transactions: []status.Transaction{
-		{IDs: []string{"GPA.1"}, ProductID: rig.Lifetime, Kind: status.NonConsumable, Start: status.At(rig.Start)},
-	}}
-	realm := purchase.Realm{Trust: purchase.TrustApple, Environment: purchase.Production}
-	return ledger.Finding{OriginalID: "GPA.1", Proof: purchase.Proof{Realm: realm, Source: status.Client, Purchases: []status.Purchase{bought}}}, nil
-}
+	_, first := subscribe("ann")
+	token, _ := subscribe("bob")
+	_, order := subscribe("cy")
+	asReceipt, _ := subscribe("di")
+	r.Advance(40 * day)
 
-func TestPlayRowsGoToTheirStore(t *testing.T) {
-	for _, file := range []string{
-		export([5]string{"ann", "ann", "play_store", "GPA.1..2", june}),
-		"user_id,purchase_token\nann,token.AO-J1_x\n",
-		"user_id,order_id\nann,GPA.1..2\n",
-		"user_id,store,receipt\nann,Google Play,token.AO-J1_x\n",
-	} {
-		r := newRig(t, nil)
-		r.Stores["play_store"] = fakePlay{r.AppStore}
-		run(r, file, 1, 0, 0)
-		wantAccess(r, "ann", "themes")
+	rows := [][5]string{{"wrong", "ann", "play_store", first, past}, {"wrong", "ann", "play_store", first + "..0", june}}
+	flags{userColumn: "rc_original_app_user_id"}.want(r, export(rows...), importer.Summary{Imported: 1, Unchanged: 1})
+	reassign(r, export(rows...), importer.Summary{Imported: 1, Unchanged: 1})
+	wantAccess(r, "wrong")
+	run(r, "user_id,purchase_token,order_id\nbob,"+token+",\ncy,,"+order+"\n", 2, 0, 0)
+	run(r, "user_id,store,receipt\ndi,Google Play,"+asReceipt+"\n", 1, 0, 0)
+	for _, user := range []string{"ann", "bob", "cy", "di"} {
+		wantAccess(r, user, "pro")
 	}
 
-	r := newRig(t, nil)
-	r.Stores["play_store"] = fakePlay{r.AppStore}
-	got := flags{}.want(r, export([5]string{"a", "a", "play_store", "GPA.7", past}, [5]string{"b", "b", "play_store", "GPA.8", june}), importer.Summary{Skipped: 1, Failed: 1})
-	wantText(t, got.reasons[3], "Google knows no such order")
+	forgotten := export([5]string{"a", "a", "play_store", "GPA.1111-2222-3333-44444", past}, [5]string{"b", "b", "play_store", "GPA.1111-2222-3333-55555", june})
+	wantText(t, flags{}.want(r, forgotten, importer.Summary{Skipped: 1, Failed: 1}).reasons[3], "Google knows no such order")
 }
 
 func TestAStoreColumnOfAnotherMeaningIsIgnored(t *testing.T) {
@@ -290,6 +283,7 @@ func TestImportedGrantsBesideSupports(t *testing.T) {
 	wantSound(r)
 
 	wantText(t, run(r, export(promo("hal", "h1", "01/06/2026 00:00")), 0, 0, 1).reasons[2], "is not a time like")
+	wantText(t, run(r, strings.Replace(export(promo("hal", "h1", june)), `"[`, `"*[`, 1), 0, 0, 1).reasons[2], "is not a list of entitlements")
 }
 
 func TestNoImportBringsBackADeletedCustomer(t *testing.T) {

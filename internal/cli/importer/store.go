@@ -39,7 +39,7 @@ const (
 
 func (r *run) record(ctx context.Context, j *job) error {
 	if j.problem == nil && !r.supports(j.store) {
-		if j.skipped = unknownStore; j.store == playStore {
+		if j.skipped = unknownStore; j.store == purchase.PlayStore {
 			j.skipped = noPlay
 		}
 		return nil
@@ -164,7 +164,7 @@ func (r *run) recordID(ctx context.Context, j *job, claim ledger.Options) ([]led
 		return nil, err
 	}
 	// One order at Google may hold several purchases, and only Google can list them.
-	if len(heads) == 0 || j.store == playStore && (r.Reassign || heads[0].Owner(claim.User) < 0) {
+	if len(heads) == 0 || j.store == purchase.PlayStore && (r.Reassign || heads[0].Owner(claim.User) < 0) {
 		return r.fetch(ctx, j, claim)
 	}
 	// Production and the sandbox can use the same id.
@@ -180,7 +180,7 @@ func findPurchase(ctx context.Context, l *ledger.Ledger, project *config.Project
 		return nil, nil
 	}
 	heads, err := l.Find(ctx, project, r.id.text)
-	if err == nil && len(heads) == 0 && r.store == playStore && r.order != r.id.text {
+	if err == nil && len(heads) == 0 && r.store == purchase.PlayStore && r.order != r.id.text {
 		heads, err = l.Find(ctx, project, r.order)
 	}
 	return heads, err
@@ -192,7 +192,7 @@ func (r *run) fetch(ctx context.Context, j *job, claim ledger.Options) ([]ledger
 	}
 	defer r.fetches.Release(1)
 	j.asked = j.store
-	if j.store == playStore {
+	if j.store == purchase.PlayStore {
 		return r.fetchFromGoogle(ctx, j, claim)
 	}
 	outcomes, err := r.checker.Fetch(ctx, r.project, j.store, j.id.text, claim)

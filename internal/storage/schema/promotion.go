@@ -8,7 +8,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
-// PromotionPrefix, followed by a [PromotionName], lists a promotion in its user's partition, so that a deletion finds it.
+// PromotionPrefix and a [PromotionName] list a promotion in its user's partition, so that a deletion finds it.
 const PromotionPrefix = "P#"
 
 // Promotion is one entitlement that another system gave away, as an import last told it.
