@@ -20,6 +20,6 @@ func (e *edit) learned() bool {
 }
 
 func samePeriod(a, b status.Period) bool {
-	return a.Transaction.ProductID == b.Transaction.ProductID &&
+	return a.Transaction.ProductID == b.Transaction.ProductID && a.Transaction.Seats.Refunded == b.Transaction.Seats.Refunded &&
 		near(a.From, b.From) && near(a.End(), b.End()) && near(a.RevokedAt, b.RevokedAt)
 }

@@ -41,6 +41,9 @@ func (e *edit) recall(facts status.Purchase) error {
 	if !e.before.HasHistory {
 		return nil
 	}
+	if e.namesOldSeats(facts) {
+		return e.recallAll()
+	}
 	var keys []storage.Key
 	for i := range facts.Transactions {
 		if t := &facts.Transactions[i]; e.before.Summary.Find(t.ID()) == nil {
@@ -57,6 +60,14 @@ func (e *edit) recall(facts status.Purchase) error {
 		}
 	}
 	return e.remember(items)
+}
+
+// namesOldSeats reports a group's period from before the summary. It may have other transactions, which are not named.
+func (e *edit) namesOldSeats(facts status.Purchase) bool {
+	held := e.before.Summary.Transactions
+	return slices.ContainsFunc(facts.Transactions, func(t status.Transaction) bool {
+		return t.Start < held[0].Start-rounding && (t.ForGroup() || held[0].ForGroup())
+	})
 }
 
 // recallAll also finds what went ahead of a commit that then failed, which no head mentions.

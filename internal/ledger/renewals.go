@@ -51,10 +51,12 @@ type plan struct {
 	next      string
 	billing   status.Billing
 	graceEnd  status.Instant
+	// lastCommitment says that no other will follow this one.
+	lastCommitment bool
 }
 
 func (e *edit) planOf(r status.Renewal) plan {
-	p := plan{r.Intent.On(true), r.Next.ProductID, r.Billing, r.Grace.End}
+	p := plan{r.Intent.On(true), r.Next.ProductID, r.Billing, r.Grace.End, r.Commitment.Cancelled}
 	if n := len(e.newFacts.Transactions); n > 0 {
 		p.next = cmp.Or(p.next, e.newFacts.Transactions[n-1].ProductID)
 	}
@@ -66,11 +68,12 @@ func (e *edit) planOf(r status.Renewal) plan {
 func (e *edit) changesRenewal(held, stated status.Renewal) bool {
 	was, is := e.planOf(held), e.planOf(stated)
 	return stated.Intent.Said != 0 && is.autoRenew != was.autoRenew || stated.Next.Said != 0 && is.next != was.next ||
-		stated.Billing.Said != 0 && is.billing != was.billing || stated.Grace.Said != 0 && is.graceEnd != was.graceEnd
+		stated.Billing.Said != 0 && is.billing != was.billing || stated.Grace.Said != 0 && is.graceEnd != was.graceEnd ||
+		stated.Commitment.Said != 0 && is.lastCommitment != was.lastCommitment
 }
 
 func lastSaid(r status.Renewal) status.Instant {
-	return max(r.Intent.Said, r.Next.Said, r.Billing.Said, r.Grace.Said)
+	return max(r.Intent.Said, r.Next.Said, r.Billing.Said, r.Grace.Said, r.Commitment.Said)
 }
 
 // renewalAt merges what had been said by an instant.
@@ -88,6 +91,9 @@ func renewalAt(statements []status.Renewal, at status.Instant) status.Renewal {
 		}
 		if r.Grace.Said > at {
 			r.Grace = status.Grace{}
+		}
+		if r.Commitment.Said > at {
+			r.Commitment = status.CommitmentIntent{}
 		}
 		merged = status.Merge(merged, status.Purchase{Renewal: r})
 	}

@@ -16,7 +16,7 @@ func viewOf(head *schema.Head, user string) schema.View {
 	for i := range p.Transactions {
 		t := &p.Transactions[i]
 		t.IDs, t.AccountToken = t.IDs[:1], ""
-		t.Storefront, t.Refunds = "", nil
+		t.Storefront, t.Refunds, t.AdvancedCommerce = "", nil, false
 		t.Said, t.Source, t.Unsigned = 0, "", false
 		if t.Revoked == 0 {
 			t.Stamps = status.Stamps{}
@@ -27,6 +27,7 @@ func viewOf(head *schema.Head, user string) schema.View {
 		// Past the start of the last period, it makes no difference when a choice was last repeated.
 		last := p.Transactions[n-1].Start
 		r.Intent.Said, r.Next.Said = min(r.Intent.Said, last), min(r.Next.Said, last)
+		r.Commitment.Said = min(r.Commitment.Said, last)
 	}
 	if r.Grace.End == 0 {
 		r.Grace = status.Grace{}

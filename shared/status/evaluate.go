@@ -53,6 +53,8 @@ type Period struct {
 	RevokedAt, UpgradedAt Instant
 	// Bought marks a period that the customer chose to pay for, as against one that renewed itself.
 	Bought bool
+	// AddsSeats marks a transaction that belongs to the same period as the one before it. See [Lots].
+	AddsSeats bool
 	// NoLength marks a subscription for which neither Apple nor the catalogue gives an end. It gives no access.
 	NoLength bool
 }
@@ -78,6 +80,11 @@ type Record struct {
 	// Renewal is the purchase's [Purchase.Outlook], and AutoRenew what that comes to.
 	Renewal   Renewal
 	AutoRenew bool
+	// CommitmentRenews says that another 12 months will follow those of a 12-month plan.
+	CommitmentRenews bool
+	// Lots are the transactions of the deciding period, and Seats how many stand, if it was bought for a group.
+	Lots  []Period
+	Seats *int64
 	// LastBought is when the customer last paid by their own choice, up to the deciding period.
 	LastBought Instant
 	// Group is the subscription group. UsedIntro says that this purchase has spent its introductory offer.
@@ -133,7 +140,7 @@ func (r Record) For(transactionID string, catalogue Catalogue, at time.Time) (Re
 	}
 	now, p := At(at), &r.Periods[i]
 	state := p.state(Renewal{}, now)
-	if state == StateActive && p.Transaction.Kind == AutoRenewable && p.From < r.From {
+	if state == StateActive && p.Transaction.Kind == AutoRenewable && p.From < r.Lots[0].From {
 		state = StateExpired
 	}
 	r = r.decidedBy(i, state, catalogue, now)
@@ -145,6 +152,10 @@ func (r Record) For(transactionID string, catalogue Catalogue, at time.Time) (Re
 
 func (r Record) decidedBy(i int, state State, catalogue Catalogue, now Instant) Record {
 	r.Period, r.State, r.Entitlements = r.Periods[i], state, nil
+	r.Lots, r.Seats = Lots(r.Periods, i), nil
+	if seats, forGroup := SeatCount(r.Lots, now); forGroup {
+		r.Seats = new(seats)
+	}
 	product := catalogue.Of(r.Transaction.ProductID)
 	if state.givesAccess() {
 		r.Entitlements = slices.Compact(slices.Sorted(slices.Values(product.Entitlements)))
@@ -154,6 +165,11 @@ func (r Record) decidedBy(i int, state State, catalogue Catalogue, now Instant) 
 	}
 	r.LastBought = lastBought(r.Purchase, r.Periods[:i+1])
 	r.AutoRenew = r.Renewal.Intent.On(state == StateActive)
+	if t := &r.Transaction; t.Commitment {
+		cancelled := r.Renewal.Commitment.Cancelled
+		r.CommitmentRenews = r.AutoRenew && !cancelled
+		r.AutoRenew = r.AutoRenew && !(cancelled && t.CommitmentEnd != 0 && r.Until+sameMoment >= t.CommitmentEnd)
+	}
 	r.Group, r.UsedIntro = r.Purchase.Earlier.Group, r.Purchase.Earlier.UsedIntro
 	for j := range r.Periods {
 		t := &r.Periods[j].Transaction
@@ -186,6 +202,10 @@ func outlook(r Renewal, periods []Period, now Instant) Renewal {
 		}
 		if r.Next.Said < charged {
 			r.Next = NextProduct{}
+		}
+		// A commitment's months come whether or not it is cancelled, so only a purchase or a new commitment overtakes that.
+		if said := r.Commitment.Said; said < charged && (p.Transaction.ByCustomer || said < p.Transaction.CommitmentEnd-367*day) {
+			r.Commitment = CommitmentIntent{}
 		}
 	}
 	return r

@@ -110,6 +110,13 @@ type Transaction struct {
 	ByCustomer bool `json:"bc,omitempty"`
 	// Commitment marks a month of a 12-month plan, for which Apple retries billing longer.
 	Commitment bool `json:"cm,omitempty"`
+	// CommitmentEnd is when the twelfth month ends.
+	CommitmentEnd Instant `json:"ce,omitempty"`
+	// Seats are stated for the buyer of a group's subscription. SeatsRefunded is when Apple first showed any as refunded.
+	Seats         Seats   `json:"se,omitzero"`
+	SeatsRefunded Instant `json:"sr,omitempty"`
+	// AdvancedCommerce marks a sale through Apple's Advanced Commerce API.
+	AdvancedCommerce bool `json:"ac,omitempty"`
 
 	// Revoked is the revocation or cancellation date. It may since have been lifted, or mark an upgrade.
 	Revoked Instant `json:"rd,omitempty"`
@@ -117,6 +124,8 @@ type Transaction struct {
 	RevocationReason string `json:"rr,omitempty"`
 	// RevocationType is Apple's revocationType in lower case, such as "refund_full" or "family_revoke".
 	RevocationType string `json:"rt,omitempty"`
+	// RevocationPercentage is Apple's, out of [WholeShare]. Read it through [Period.RevokedShare].
+	RevocationPercentage int64 `json:"rp,omitempty"`
 	// RefundedQuantity is how many units were refunded, while the rest stand.
 	RefundedQuantity int64 `json:"rq,omitempty"`
 	// Refunds are the amounts given back, where the store lists them. They do not decide access.
@@ -177,6 +186,14 @@ type Renewal struct {
 	Next    NextProduct   `json:"n,omitzero"`
 	Billing Billing       `json:"b,omitzero"`
 	Grace   Grace         `json:"g,omitzero"`
+	// Commitment is stated only for a 12-month plan.
+	Commitment CommitmentIntent `json:"c,omitzero"`
+}
+
+// CommitmentIntent says whether another 12 months follow these. Cancelling leaves auto-renew on, since each month is still billed.
+type CommitmentIntent struct {
+	Said      Instant `json:"a"`
+	Cancelled bool    `json:"x,omitempty"`
 }
 
 // RenewalIntent is the auto-renew switch.

@@ -23,7 +23,11 @@ func (t *Transaction) identities(nonConsumable bool, into []identity) []identity
 		// Receipts give whole seconds where a JWS gives milliseconds.
 		into = append(into, identity{firstBought: cmp.Or(t.OriginalStart, t.Start) / 1000})
 	case t.WebOrderID != "":
-		into = append(into, identity{webOrderID: t.WebOrderID})
+		// Added seats may have the web order line item id of the period that they join, but begin later.
+		into = append(into, identity{webOrderID: t.WebOrderID, firstBought: t.Start / 1000})
+		if !t.ForGroup() {
+			into = append(into, identity{webOrderID: t.WebOrderID})
+		}
 	}
 	return into
 }

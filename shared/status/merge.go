@@ -59,6 +59,8 @@ func mergeTransaction(a, b *Transaction) Transaction {
 		PeriodType:       morePrecise(a.PeriodType, b.PeriodType),
 		ByCustomer:       a.ByCustomer || b.ByCustomer,
 		Commitment:       a.Commitment || b.Commitment,
+		AdvancedCommerce: a.AdvancedCommerce || b.AdvancedCommerce,
+		SeatsRefunded:    earliest(a.SeatsRefunded, b.SeatsRefunded),
 		Unsigned:         a.Unsigned && b.Unsigned,
 		Storefront:       max(a.Storefront, b.Storefront),
 		RefundedQuantity: max(a.RefundedQuantity, b.RefundedQuantity),
@@ -86,6 +88,9 @@ func mergeTransaction(a, b *Transaction) Transaction {
 	t.Revoked = newest(j, "rd", a.Revoked, b.Revoked, cmp.Compare)
 	t.RevocationReason = newest(j, "rr", a.RevocationReason, b.RevocationReason, cmp.Compare)
 	t.RevocationType = newest(j, "rt", a.RevocationType, b.RevocationType, cmp.Compare)
+	t.RevocationPercentage = newest(j, "rp", a.RevocationPercentage, b.RevocationPercentage, cmp.Compare)
+	t.Seats = newest(j, "se", a.Seats, b.Seats, compareSeats)
+	t.CommitmentEnd = newest(j, "ce", a.CommitmentEnd, b.CommitmentEnd, cmp.Compare)
 	return t
 }
 
@@ -137,6 +142,9 @@ func mergeRenewal(a, b Renewal) Renewal {
 	}
 	if cmp.Or(cmp.Compare(b.Grace.Said, a.Grace.Said), cmp.Compare(b.Grace.End, a.Grace.End)) > 0 {
 		a.Grace = b.Grace
+	}
+	if cmp.Or(cmp.Compare(b.Commitment.Said, a.Commitment.Said), compareBool(b.Commitment.Cancelled, a.Commitment.Cancelled)) > 0 {
+		a.Commitment = b.Commitment
 	}
 	return a
 }

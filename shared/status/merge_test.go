@@ -29,7 +29,14 @@ func statement(r *rand.Rand, kind status.Kind) status.Purchase {
 		t.UpgradeSaid = oneOf(r, 0, 0, 0, t.Said)
 	}
 	if r.IntN(4) == 0 {
-		t.Revoked, t.RevocationReason = stamp(), oneOf(r, "", "other")
+		t.Revoked, t.RevocationReason, t.RevocationPercentage = stamp(), oneOf(r, "", "other"), oneOf[int64](r, 0, 25000, 100000)
+	}
+	if kind == status.AutoRenewable && r.IntN(4) == 0 {
+		t.Seats, t.SeatsRefunded = status.Seats{Count: 5, Refunded: r.Int64N(2)}, oneOf(r, 0, t.Said)
+		t.CommitmentEnd = oneOf(r, 0, on(365))
+		if r.IntN(2) == 0 {
+			t.IDs, t.Start = []string{fmt.Sprint(n+1, 2)}, on(float64(30*n+10))
+		}
 	}
 	p := status.Purchase{OriginalID: "1 0", Transactions: []fact{t}}
 	if kind == status.AutoRenewable && r.IntN(2) == 0 {
@@ -38,6 +45,8 @@ func statement(r *rand.Rand, kind status.Kind) status.Purchase {
 			Next:    oneOf(r, status.NextProduct{}, status.NextProduct{Said: t.Said, ProductID: t.ProductID}),
 			Billing: status.Billing{Said: t.Said, Retrying: r.IntN(2) == 0, ExpirationIntent: oneOf(r, "", "cancelled")},
 			Grace:   oneOf(r, status.Grace{}, status.Grace{Said: t.Said}, status.Grace{Said: t.Said, End: stamp()}),
+
+			Commitment: oneOf(r, status.CommitmentIntent{}, status.CommitmentIntent{Said: t.Said, Cancelled: r.IntN(2) == 0}),
 		}
 	}
 	return p

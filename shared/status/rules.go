@@ -37,14 +37,16 @@ func periodsOf(p *Purchase, catalogue Catalogue) []Period {
 		}
 		periods[i] = period
 	}
+	markAdditions(periods)
 	var next *Period
 	for i := len(periods) - 1; i >= 0; i-- {
 		p := &periods[i]
 		if p.Transaction.Kind != AutoRenewable || p.NoLength || p.voidIfOvertaken(periods[:i]) {
 			continue
 		}
-		p.endAtUpgrade(next)
-		next = p
+		if p.endAtUpgrade(next); !p.AddsSeats {
+			next = p
+		}
 	}
 	var previous *Period
 	trimmed := p.Earlier.Bought != 0
@@ -175,6 +177,10 @@ func deciding(periods []Period, renewal Renewal, now Instant) int {
 		p := &periods[i]
 		if p.Transaction.began() > now || p.Void() {
 			continue
+		}
+		if p.AddsSeats {
+			i = bestLot(periods, i, now)
+			p = &periods[i]
 		}
 		if last < 0 {
 			last = i

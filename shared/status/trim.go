@@ -28,6 +28,7 @@ func (p Purchase) Trim(at time.Time) (summary Purchase, older []Transaction) {
 			cut--
 		}
 	}
+	cut = firstLot(periods, cut)
 	if p.Environment != "Production" && cut > 0 {
 		p.Earlier.Bought = lastBought(&p, periods[:cut+1])
 	}

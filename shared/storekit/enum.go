@@ -109,3 +109,6 @@ const (
 	StatusGracePeriod
 	StatusRevoked
 )
+
+// SeatAddition is the additionalTransactionReason of every transaction of a period to which seats were added.
+const SeatAddition = "SEAT_ADDITION"

@@ -81,8 +81,8 @@ type MultiSeat struct {
 
 // PriceTier is a number of seats at one price.
 type PriceTier struct {
-	TierPrice    int64 `json:"tierPrice"`
-	TierQuantity int   `json:"tierQuantity"`
+	TierPrice    int64 `json:"price"`
+	TierQuantity int   `json:"quantity"`
 }
 
 // EffectiveEnvironment returns the environment, or Sandbox where none is named:

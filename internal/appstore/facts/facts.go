@@ -78,7 +78,7 @@ func (c *collector) add(originalID string, t status.Transaction) {
 		t.WebOrderID = ""
 	}
 	if t.Revoked == 0 {
-		t.RevocationReason, t.RevocationType = "", ""
+		t.RevocationReason, t.RevocationType, t.RevocationPercentage = "", "", 0
 	}
 	i, ok := c.index[originalID]
 	if !ok {
@@ -122,10 +122,14 @@ func check(originalID string, t *status.Transaction) error {
 		problem = "has no purchase date"
 	case max(len(originalID), len(t.ID()), len(t.WebOrderID)) > schema.MaxIDBytes || strings.Contains(originalID+t.ID(), "#"):
 		problem = fmt.Sprintf("has an id with a # or of more than %d bytes", schema.MaxIDBytes)
-	case max(len(t.ProductID), len(t.OfferID), len(t.Group), len(t.AccountToken)) > maxTextBytes:
+	case max(len(t.ProductID), len(t.OfferID), len(t.Group), len(t.AccountToken), len(t.Storefront)) > maxTextBytes:
 		problem = fmt.Sprintf("has a field of more than %d bytes", maxTextBytes)
 	case t.Quantity < 0 || t.Quantity > maxQuantity:
 		problem = fmt.Sprintf("has a quantity outside 1 to %d", maxQuantity)
+	case t.RevocationPercentage < 0 || t.RevocationPercentage > status.WholeShare:
+		problem = fmt.Sprintf("has a revocationPercentage of %d, outside 0 to %d", t.RevocationPercentage, status.WholeShare)
+	case t.Seats.Refunded < 0 || t.Seats.Refunded > t.Seats.Count:
+		problem = fmt.Sprintf("has a revokedSeatQuantity of %d, outside 0 to its quantity of %d", t.Seats.Refunded, t.Seats.Count)
 	default:
 		return nil
 	}

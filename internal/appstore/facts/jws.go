@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
+	"encoding/json"
 	"slices"
 	"strings"
 	"time"
@@ -94,17 +95,31 @@ func jwsTransaction(t *storekit.Transaction, source status.Source, outer status.
 		Group: string(t.SubscriptionGroupIdentifier), AccountToken: accountToken(t.AppAccountToken),
 		ByCustomer: t.TransactionReason == storekit.ReasonPurchase, Commitment: t.BillingPlanType == storekit.BilledMonthly,
 		Revoked: status.Instant(t.RevocationDate), RevocationReason: revocationReason(t.RevocationReason),
+		Storefront: t.Storefront, AdvancedCommerce: isPresent(t.AdvancedCommerceInfo),
 		RevocationType: strings.ToLower(string(t.RevocationType)),
 		Said:           cmp.Or(status.Instant(t.SignedDate), outer, status.Instant(t.PurchaseDate)), Source: source,
 	}
 	if t.Price != nil && t.Currency != "" {
 		fact.Price = status.Money{Milliunits: *t.Price, Currency: t.Currency}
 	}
+	if t.CommitmentInfo != nil {
+		fact.Commitment, fact.CommitmentEnd = true, status.Instant(t.CommitmentInfo.CommitmentExpiresDate)
+	}
+	switch {
+	case t.RevocationPercentage != nil:
+		// Zero would mean unstated, and so the whole.
+		fact.RevocationPercentage = cmp.Or(int64(*t.RevocationPercentage), 1)
+	case t.RevocationType == storekit.RefundFull:
+		fact.RevocationPercentage = status.WholeShare
+	}
+	addSeats(&fact, t)
 	if t.IsUpgraded {
 		fact.UpgradeSaid = fact.Said
 	}
 	return fact
 }
+
+func isPresent(value json.RawMessage) bool { return len(value) > 0 && string(value) != "null" }
 
 func jwsPeriodType(t *storekit.Transaction) status.PeriodType {
 	switch t.OfferType {
@@ -136,6 +151,9 @@ func jwsRenewal(r *storekit.RenewalInfo, outer status.Instant) status.Renewal {
 	}
 	if r.AutoRenewStatus != nil {
 		fact.Intent = status.RenewalIntent{Said: said, AutoRenew: *r.AutoRenewStatus == 1}
+	}
+	if c := r.CommitmentInfo; c != nil && c.CommitmentAutoRenewStatus != nil {
+		fact.Commitment = status.CommitmentIntent{Said: said, Cancelled: *c.CommitmentAutoRenewStatus == 0}
 	}
 	if r.AutoRenewProductID != "" {
 		fact.Next = status.NextProduct{Said: said, ProductID: r.AutoRenewProductID}

@@ -156,7 +156,7 @@ func (v View) Format() int {
 	if slices.ContainsFunc(v.Purchase.Transactions, func(t status.Transaction) bool { return t.Turn != status.Turn{} }) {
 		return 2
 	}
-	return purchase.FormatOf(v.Purchase.Store)
+	return formatOf(&v.Purchase)
 }
 
 // Grant is an entitlement given with the secret key.

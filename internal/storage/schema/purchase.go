@@ -40,6 +40,9 @@ func (id PurchaseID) Head() storage.Key {
 
 // Period is the key of a [status.Transaction] that the head's summary no longer holds.
 func (id PurchaseID) Period(t *status.Transaction) storage.Key {
+	if t.WebOrderID != "" && t.ForGroup() {
+		return storage.Key{Partition: id.Partition(), Sort: fmt.Sprintf("%sw%s#%d", PeriodPrefix, t.WebOrderID, t.Start/1000)}
+	}
 	if t.WebOrderID != "" {
 		return storage.Key{Partition: id.Partition(), Sort: PeriodPrefix + "w" + t.WebOrderID}
 	}
@@ -231,5 +234,13 @@ func (h Head) Format() int {
 		slices.ContainsFunc(h.Credits, func(c Credit) bool { return len(c.Refunded) > 0 }) {
 		return 2
 	}
-	return purchase.FormatOf(h.Summary.Store)
+	return formatOf(&h.Summary)
+}
+
+// formatOf is 2 for another store's purchase, and for seats: format 1 takes a refund of some for a refund of all.
+func formatOf(p *status.Purchase) int {
+	if slices.ContainsFunc(p.Transactions, func(t status.Transaction) bool { return t.ForGroup() }) {
+		return 2
+	}
+	return purchase.FormatOf(p.Store)
 }
