@@ -12,9 +12,12 @@ import (
 // maxPurchases bounds memory. MaxSize holds about 11,000 of Apple's.
 const maxPurchases = 20_000
 
+// smallPurchaseSize is a little under the size of each of Apple's, in bytes.
+const smallPurchaseSize = 320
+
 func parsePayload(content []byte) (*Receipt, error) {
 	r := new(Receipt)
-	var purchases []value
+	purchases := make([]value, 0, len(content)/smallPurchaseSize)
 	err := eachAttribute(content, func(kind int64, v value) bool {
 		if kind != attribute.InApp {
 			return r.set(kind, v)
