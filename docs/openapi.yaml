@@ -1519,7 +1519,7 @@ components:
         application/json:
           schema: {$ref: '#/components/schemas/Error'}
     Unavailable:
-      description: The store or Apple is down. Send the same request again. UNAVAILABLE.
+      description: The database or a store is down. Send the same request again. UNAVAILABLE.
       content:
         application/json:
           schema: {$ref: '#/components/schemas/Error'}

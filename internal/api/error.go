@@ -102,7 +102,7 @@ func NotFound(message, suggestion string) *Error {
 
 // unavailable answers every error that a handler did not classify. The cause goes to the log alone.
 var unavailable = &Error{
-	Message: "The store or Apple could not be reached, so the request may not have been carried out.", Code: CodeUnavailable,
+	Message: "The database or a store could not be reached, so the request may not have been carried out.", Code: CodeUnavailable,
 	Suggestion: "Send the same request again shortly. The log has the cause, under this answer's X-Request-Id.",
 }
 

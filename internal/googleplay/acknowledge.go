@@ -27,12 +27,12 @@ func owed(a *answer, catalogue status.Catalogue) bool {
 		paid := sub.State == playapi.StateActive || sub.State == playapi.StateInGracePeriod || sub.State == playapi.StateCanceled
 		return paid && !sub.Acknowledged
 	}
-	return a.product.State == playapi.ProductPurchased && (!a.product.Acknowledged || len(toConsume(a.product, catalogue)) > 0)
+	return a.product.State == playapi.ProductPurchased && (!a.product.Acknowledged || len(toConsume(a.product, catalogue, status.Consumable, status.NonRenewing)) > 0)
 }
 
-func toConsume(p *playapi.ProductPurchase, catalogue status.Catalogue) (products []string) {
+func toConsume(p *playapi.ProductPurchase, catalogue status.Catalogue, kinds ...status.Kind) (products []string) {
 	for _, item := range p.Items {
-		if !item.Consumed && !item.Rental && catalogue.Of(item.ProductID).OneTimeKind() == status.Consumable {
+		if !item.Consumed && !item.Rental && slices.Contains(kinds, catalogue.Of(item.ProductID).OneTimeKind()) {
 			products = append(products, item.ProductID)
 		}
 	}
@@ -75,7 +75,7 @@ func final(reason string) error {
 }
 
 // acknowledge waits until somebody has what was paid for. When it is late it acknowledges anyway: the purchase is
-// stored, and a device can still restore it. It never consumes a purchase that no user has posted or been named for.
+// stored, and a device can still restore it.
 func (s *Store) acknowledge(ctx context.Context, project *config.Project, head *schema.Head, late bool) error {
 	items, err := s.itemHeads(ctx, project, head)
 	if err != nil {
@@ -106,19 +106,30 @@ func (s *Store) acknowledge(ctx context.Context, project *config.Project, head *
 		case !delivered && !late:
 			return &purchase.Failure{Kind: purchase.OnlyThis, Err: errors.New("it has no owner yet")}
 		}
-		refusal = settle(ctx, client, project, q, &a, delivered && !slices.ContainsFunc(head.Owners, func(o schema.Owner) bool { return o.Presumed }))
+		refusal = settle(ctx, client, project, q, &a, consumedFor(head.Owners))
 		if !errors.Is(refusal, playapi.ErrRefused) && !errors.Is(refusal, playapi.ErrConflict) {
 			return failureOf(refusal)
 		}
 	}
 }
 
-func settle(ctx context.Context, client *playapi.Client, project *config.Project, q question, a *answer, consume bool) error {
+// consumedFor returns the kinds of product to consume. That lets the customer buy again, but takes the purchase off their
+// device for good. So somebody must have it, and for a pass that must be an account, which a reinstall does not lose.
+func consumedFor(owners []schema.Owner) []status.Kind {
+	switch {
+	case slices.ContainsFunc(owners, func(o schema.Owner) bool { return !o.Presumed && !o.Anonymous }):
+		return []status.Kind{status.Consumable, status.NonRenewing}
+	case slices.ContainsFunc(owners, func(o schema.Owner) bool { return !o.Presumed }):
+		return []status.Kind{status.Consumable}
+	}
+	return nil
+}
+
+func settle(ctx context.Context, client *playapi.Client, project *config.Project, q question, a *answer, consume []status.Kind) error {
 	if a.subscription != nil {
 		return client.AcknowledgeSubscription(ctx, q.packageName, a.subscription.Items[0].ProductID, q.token, playapi.AccountIDs{})
 	}
-	consumables := toConsume(a.product, project.Products)
-	if consume && len(consumables) > 0 {
+	if consumables := toConsume(a.product, project.Products, consume...); len(consumables) > 0 {
 		// Consuming acknowledges too.
 		for _, product := range consumables {
 			if err := client.ConsumeProduct(ctx, q.packageName, product, q.token); err != nil {

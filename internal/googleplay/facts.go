@@ -163,8 +163,9 @@ func (r *reading) addProducts() {
 		case bought.State == playapi.ProductPurchased:
 			p.Transactions = []status.Transaction{t}
 		case bought.State != playapi.ProductCancelled:
+			p.Renewal.Next = status.NextProduct{ProductID: product, Said: r.said}
 		case known == nil && bought.Completed.IsZero():
-			p.Renewal.Billing.ExpirationIntent = "other"
+			p.Renewal.Next, p.Renewal.Billing.ExpirationIntent = status.NextProduct{ProductID: product, Said: r.said}, "other"
 		default:
 			if known == nil || known.Revoked == 0 {
 				t.Revoked = r.asked

@@ -205,8 +205,11 @@ func payerOf(owners []schema.Owner) (payer schema.Payer) {
 }
 
 func (e *edit) isConsumable() bool {
-	periods := status.Periods(e.newFacts, e.project.Products)
-	return len(periods) > 0 && periods[0].Transaction.Kind == status.Consumable
+	if periods := status.Periods(e.newFacts, e.project.Products); len(periods) > 0 {
+		return periods[0].Transaction.Kind == status.Consumable
+	}
+	// A purchase that waits for its payment names only what it is to be.
+	return e.head.Handle != nil && e.project.Products.Of(e.newFacts.Renewal.Next.ProductID).OneTimeKind() == status.Consumable
 }
 
 // realOwners leaves out each owner who is only a token, and has never shown up as a user.

@@ -224,7 +224,8 @@ func (w *watching) review() error {
 	events := schema.Readable[purchase.Event](items)
 	w.watch.Untold = w.watch.Untold || !w.known
 	// A customer from before there were watches may have had events, so only the timeline shows that there were none.
-	onlyImports := !slices.ContainsFunc(events, func(ev purchase.Event) bool { return ev.Source != sourceImport })
+	// An empty one shows nothing: a restore may have lost it.
+	onlyImports := (len(events) > 0 || w.nudge.Import) && !slices.ContainsFunc(events, func(ev purchase.Event) bool { return ev.Source != sourceImport })
 	if onlyImports && w.watch.Untold && (w.nudge.Import || !w.known) {
 		imported := customer.Assess(w.project, w.c.User, w.holdings, w.nudge.At.Time())
 		w.watch.Entitlements, w.known = imported.Entitlements(), true

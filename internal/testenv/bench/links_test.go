@@ -9,7 +9,7 @@ import (
 // Every linked package is loaded, and its variables built, at each cold start.
 func TestEachFunctionLinksOnlyWhatItUses(t *testing.T) {
 	nowhere := []string{
-		"shared/simulator", "shared/signtest", "internal/testenv", "internal/cli", "internal/cli/server", "spf13/cobra",
+		"shared/simulator", "shared/playsim", "shared/signtest", "internal/testenv", "internal/cli", "internal/cli/server", "spf13/cobra",
 		"aws-sdk-go-v2/config", "feature/ec2/imds", "service/sts", "service/sso", "service/ssm",
 	}
 	// These may be linked only by the functions named, each of which must link them.
@@ -20,6 +20,7 @@ func TestEachFunctionLinksOnlyWhatItUses(t *testing.T) {
 		"internal/api/subscriptions": {"entitlements"}, "internal/api/receipts": {"receipts"}, "internal/api/notifications": {"notifications"},
 		"internal/ledger": writers, "internal/appstore": writers, "pkcs7": writers, "shared/storekit": writers,
 		"shared/serverapi": writers, "shared/verifyreceipt": writers, "shared/partner": writers,
+		"internal/googleplay": writers, "shared/playapi": writers,
 	}
 	for _, name := range nowhere {
 		only[name] = nil

@@ -25,7 +25,7 @@ func (a *appleShop) compareEvents() {
 	for _, id := range slices.Sorted(maps.Keys(all)) {
 		ev := all[id]
 		a.tally["event "+string(ev.Type)]++
-		if ev.TransactionID == "" || ev.Type == purchase.Transferred {
+		if ev.TransactionID == "" || ev.Type == purchase.Transferred || ev.Store == purchase.PlayStore {
 			continue
 		}
 		if a.wasForged(ev.OriginalTransactionID) {

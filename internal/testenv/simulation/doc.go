@@ -6,7 +6,7 @@
 //	world, mail, race     the project, the clock, and the network
 //	people, operator      what customers and staff do
 //	backup, mishaps       restores, outages, wrong settings and damaged items
-//	shop, apple*          what a store must provide, and the App Store's side of it
+//	shop, apple*, play*   what a store must provide, and each store's side of it
 //	sight                 what Counterfoil answers, taken before and after everything that anybody does
 //	guarantee*, state     the judges
 //

@@ -76,6 +76,10 @@ func (w *world) isRestorer(p post, s sale) bool {
 			return false
 		}
 	}
+	// A proof with no date may be from before support's transfer.
+	if p.live != nil && t.transferred {
+		return false
+	}
 	return s.kind != status.Consumable && p.signed.After(t.ruled) && p.signed.After(t.payment.at)
 }
 
@@ -109,7 +113,7 @@ func (w *world) judgePayer(p post, s sale, before *sight) {
 	}
 	got := w.seen.answers[p.user].Entitlements
 	if w.now().Sub(paid.at) <= justNow && !s.everRefunded && !s.unknown && (givesAccess(s.state) || s.kind == status.NonRenewing) {
-		for _, want := range w.Project.Products[s.product].Entitlements {
+		for _, want := range w.Project.Products.Of(s.product).Entitlements {
 			if !slices.Contains(got, want) {
 				w.broke(whoeverPaysHasIt, "%s has just paid for %s (%s), and has only %v", p.user, s.id, s.product, got)
 			}

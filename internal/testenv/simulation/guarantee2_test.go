@@ -15,10 +15,24 @@ import (
 func (w *world) judgeGains(s sale, before *sight) {
 	t := w.title(s.id)
 	for _, u := range w.seen.holders[s.id] {
-		if !before.holds(u, s.id) && !t.bidBy(u) {
+		if !before.holds(u, s.id) && !t.bidBy(u) && !w.inherits(u, s) {
 			w.broke(movesConserve, "%s has come to hold %s, and nobody asked for that", u, s.id)
 		}
 	}
+}
+
+// inherits reports that a user has had, or asked for, what a sale carries on. They have it on the same terms.
+func (w *world) inherits(u *user, s sale) bool {
+	for _, id := range slices.Backward(s.follows) {
+		earlier := w.title(id)
+		if earlier.bidBy(u) || slices.ContainsFunc(earlier.everHeld, func(held *user) bool { return held.survivor() == u }) {
+			held := earlier.stakes[u]
+			w.title(s.id).stakes[u] = &stake{gained: w.now(), anonymous: u.anonymous || held != nil && held.anonymous}
+			w.tally["inherited"]++
+			return true
+		}
+	}
+	return false
 }
 
 // judgeHolderCount requires that one payment serves one account, unless the policy is to share.
@@ -34,7 +48,7 @@ func (w *world) judgeHolderCount(s sale) {
 	}
 }
 
-func (w *world) isCredits(s sale) bool { return len(w.Project.Products[s.product].Credits) > 0 }
+func (w *world) isCredits(s sale) bool { return len(w.Project.Products.Of(s.product).Credits) > 0 }
 
 // judgeCredits requires that a balance is what was sold, less what was refunded or spent.
 // Each consumable has one holder from its post until they are deleted, so the sum over all users is right too.
@@ -44,7 +58,7 @@ func (w *world) judgeCredits(u *user) {
 		if !w.isCredits(s) || !w.seen.holds(u, s.id) {
 			continue
 		}
-		worth := int64(s.units) * w.Project.Products[s.product].Credits["coins"]
+		worth := int64(s.units) * w.Project.Products.Of(s.product).Credits["coins"]
 		if s.unknown {
 			w.exempted(s.exempt)
 		}
@@ -71,11 +85,11 @@ const monthsDiffer = 3 * day
 
 // isPass reports that the catalogue says how long a sale lasts.
 func (w *world) isPass(s sale) bool {
-	return s.kind != status.AutoRenewable && !w.Project.Products[s.product].Duration.IsZero()
+	return s.kind != status.AutoRenewable && !w.Project.Products.Of(s.product).Duration.IsZero()
 }
 
 func (w *world) length(s sale) time.Duration {
-	return time.Duration(s.units) * w.Project.Products[s.product].Duration.After(s.bought).Sub(s.bought)
+	return time.Duration(s.units) * w.Project.Products.Of(s.product).Duration.After(s.bought).Sub(s.bought)
 }
 
 // left is the time that a user's answer says they have still to come from a pass.

@@ -16,7 +16,7 @@ import (
 // Guarantee 5: everything heals. Each mishap is mended within its own step, and then every other judge must be content.
 
 func (w *world) mishaps() []action {
-	return append(w.apple.mishaps(), action{2, w.damageItem})
+	return append(w.fromShops(shop.mishaps), action{2, w.damageItem})
 }
 
 // mend does what puts a mishap right, and requires the right answers after it.

@@ -146,7 +146,7 @@ func (w *world) transfer(p *person) error {
 	w.tally["transferred"]++
 	t := w.title(s.id)
 	t.add(bid{user: to, means: byTransfer, dated: w.now()})
-	t.ruled = w.now()
+	t.ruled, t.transferred = w.now(), true
 	if w.lookAgain(); !slices.Equal(w.seen.holders[s.id], []*user{to}) {
 		w.broke(movesConserve, "%s was transferred to %s, and is held by %v", s.id, to, w.seen.holders[s.id])
 	}
@@ -243,7 +243,7 @@ func (w *world) importPurchase(p *person) error {
 	}
 	row, way := proof{sales: []string{s.id}, field: "original_transaction_id", text: s.id}, "imported by id"
 	if len(d.proofs) > 0 && w.chance(0.5) {
-		row, way = pick(w.random, d.proofs...), "imported by proof"
+		row, way = pick(w.random, d.proofs...).sentAt(w.now()), "imported by proof"
 	}
 	file, err := importer.Open(bytes.NewReader(w.encode(map[string]any{"user_id": u.id, row.field: row.text})), "")
 	w.must(err)

@@ -49,6 +49,9 @@ func (w *world) postSoonerOrLater(p post) {
 func (w *world) post(posts ...post) {
 	w.look()
 	before := w.seen
+	for i := range posts {
+		posts[i].proof = posts[i].sentAt(w.now())
+	}
 	replies := make([]rig.Reply, len(posts))
 	if len(posts) > 1 {
 		replies = w.race(posts)
@@ -67,6 +70,9 @@ func (w *world) post(posts ...post) {
 			p.stored()
 		case replies[i].Code() == "PURCHASE_OWNED_BY_ANOTHER_USER":
 			w.tally["post refused"]++
+		case p.live != nil && len(p.sales) == 0 && replies[i].Code() == "INVALID_PURCHASE_TOKEN":
+			w.exempted(forgottenToken)
+			continue
 		default:
 			w.failf("a genuine proof was answered %s", replies[i])
 		}

@@ -3,6 +3,7 @@ package simulation
 import (
 	"time"
 
+	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
@@ -16,6 +17,8 @@ type shop interface {
 	// purchases are the actions that buy something, and changes those that happen at the store with no app involved.
 	purchases() []action
 	changes() []action
+	// mishaps are what can go wrong between the store and Counterfoil. Each is put right before it returns.
+	mishaps() []action
 	advanceTo(time.Time)
 	// audit makes the comparisons that only this store's record allows. Deliveries have settled.
 	audit()
@@ -45,6 +48,10 @@ type sale struct {
 	unknown bool
 	// unlisted says that the entitlement query may leave the purchase out.
 	unlisted bool
+	// follows has the sales that this one carries on, whose holders may be given it.
+	follows []string
+	// matches, when set, judges the details of an answer in place of state, expires and autoRenew.
+	matches func(customer.Subscription) bool
 }
 
 // exemption names something that a store's data cannot say. docs/contributing.md lists them all.
@@ -63,6 +70,16 @@ type proof struct {
 	field, text string
 	// stored, when set, hears that a post of it was answered with 201.
 	stored func()
+	// live is set for a proof that has no date or content, since the store is asked. It returns the sales shown now.
+	live func() []string
+}
+
+// sentAt is the proof as it counts when it is sent.
+func (p proof) sentAt(now time.Time) proof {
+	if p.live != nil {
+		p.signed, p.sales = now, p.live()
+	}
+	return p
 }
 
 func (w *world) sales() (all []sale) {

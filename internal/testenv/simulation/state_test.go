@@ -12,7 +12,7 @@ func (w *world) compareStates() {
 		want := []string{}
 		for _, s := range w.seen.sales {
 			if w.seen.holds(u, s.id) && w.compareState(u, s) {
-				want = append(want, w.Project.Products[s.product].Entitlements...)
+				want = append(want, w.Project.Products.Of(s.product).Entitlements...)
 			} else if s.unknown {
 				want = append(want, w.seen.record(u, s.id).Entitlements...)
 			}
@@ -52,6 +52,9 @@ func (w *world) compareState(u *user, s sale) bool {
 	if givesAccess(s.state) {
 		wrong = wrong || got.ProductID != s.product || got.CurrentPeriodEnd.Time().Unix() != s.expires.Unix()
 		wrong = wrong || got.AutoRenewEnabled != s.autoRenew || (got.OwnershipType == status.FamilyShared) != s.familyShared
+	}
+	if s.matches != nil {
+		wrong = givesAccess(got.State) != givesAccess(s.state) || !s.matches(got)
 	}
 	if wrong {
 		w.broke(agreesWithStore, "for %s the state of %s should be %s, with %s until %s and auto-renew %t, and the answer is %+v", u, s.id, s.state, s.product, s.expires, s.autoRenew, got)

@@ -16,7 +16,8 @@ type title struct {
 	// stakes has what each present holder has done.
 	stakes map[*user]*stake
 	// ruled is when the operator last moved it.
-	ruled time.Time
+	ruled       time.Time
+	transferred bool
 	// promised is the payer, while their token is the only word on who it is for.
 	promised *user
 	// erased says that a holder was deleted.

@@ -42,6 +42,8 @@ type settings struct {
 	Unattended bool
 	Faults     tabletest.Faults
 	Endpoints  []string
+	// OnPlay sells on Google Play as well.
+	OnPlay bool
 }
 
 // credentials are what the project has for asking the store.
@@ -85,6 +87,7 @@ type world struct {
 
 	shops   []shop
 	apple   *appleShop
+	play    *playShop
 	people  []*person
 	users   []*user
 	mail    mail
@@ -126,15 +129,24 @@ func newWorld(t *testing.T, seed uint64, table scannable, adjust func(*settings)
 	w.table = &unsteadyTable{sound: table, flaky: tabletest.NewFlaky(table, seed, w.Faults)}
 	w.apple, w.backend = newAppleShop(w), newBackend(seed)
 	w.shops = []shop{w.apple}
-	w.Rig = rig.New(t, rig.Options{
+	options := rig.Options{
 		Table: w.table, Now: w.now, Project: w.configure, Simulator: w.apple.configure,
 		Secrets: map[string]string{"WEBHOOK_SECRET": "whsec_" + strings.Repeat("A", 32)},
-	})
+	}
+	if w.OnPlay {
+		// It comes first, since it moves both clocks together.
+		w.play = newPlayShop(w)
+		w.shops, options.Google = []shop{w.play, w.apple}, w.play.configure
+	}
+	w.Rig = rig.New(t, options)
 	t.Cleanup(w.report)
 	network := http.NewServeMux()
 	network.Handle("/", w.Apple.Handler())
 	network.Handle(hooksPath, w.backend)
 	w.Env.Client, w.Env.Config.Projects = &http.Client{Transport: inProcess{network}}, []*config.Project{w.Project}
+	if w.OnPlay {
+		w.play.join(network)
+	}
 	w.deploy()
 	w.populate()
 	return w
@@ -152,6 +164,9 @@ func (w *world) configure(p *config.Project) {
 func (w *world) deploy() {
 	w.Parts = wire.New(w.Env)
 	w.Handler, w.AppStore.RateScale = server.Handler(w.Parts), 1e6
+	if w.OnPlay {
+		w.play.deployed()
+	}
 }
 
 // inProcess is a transport that calls a handler.
@@ -173,7 +188,7 @@ func (w *world) now() time.Time {
 	if !w.pinned.IsZero() {
 		return w.pinned
 	}
-	return w.Apple.Now()
+	return w.Rig.Now()
 }
 
 // action is something that happens to a person. It returns [errCannot] if it cannot happen now.
