@@ -195,13 +195,31 @@ func (r *repair) event(u *unit, item storage.Item, user string) error {
 		return nil
 	}
 	deleted, err := u.deleted(*other)
-	if deleted {
-		*other = ""
+	if err != nil {
+		return err
+	}
+	if !deleted {
+		return r.twin(u, ev, *other)
+	}
+	*other = ""
+	schema.Fill(&item, ev)
+	u.put(item, together)
+	r.did(u, forgot)
+	return nil
+}
+
+// twin restores the other party's copy of an event, by which their deletion finds this one.
+func (r *repair) twin(u *unit, ev purchase.Event, other string) error {
+	item, err := u.item(u.customer(other).Event(ev.ID))
+	if err != nil || item.Version == 0 {
+		return err
+	}
+	if twin, damaged := schema.Decode[purchase.Event](item); damaged != nil || twin.Reason == lostEvent {
 		schema.Fill(&item, ev)
 		u.put(item, together)
-		r.did(u, forgot)
+		r.did(u, rebuiltItem)
 	}
-	return err
+	return nil
 }
 
 // grant removes one that the timeline shows was withdrawn, and rebuilds a damaged one from its event.

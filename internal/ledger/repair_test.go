@@ -238,3 +238,12 @@ func TestRepairUnderTraffic(t *testing.T) {
 	traffic.Wait()
 	wantStanding(t, r, "all", users*70)
 }
+
+func TestADamagedEventDoesNotHideItsOtherCopyFromADeletion(t *testing.T) {
+	r := rig.New(t, rig.Options{})
+	r.Buy("ann-1", rig.Pass, simulator.AppAccountToken(token))
+	r.Damage("ann-1", schema.EventPrefix, "{")
+	repair(t, r)
+	testenv.Check(t, r.Ledger.MergeCustomers(t.Context(), r.Project, "ann-1", "ann-2"), r.Ledger.DeleteCustomer(t.Context(), r.Project, "ann-2"))
+	wantNoTrace(t, r, "ann-1", "ann-2")
+}
