@@ -27,7 +27,7 @@ func (a *appleShop) addKeyLate(*person) error {
 	}
 	a.settle()
 	a.logf("notifications stop arriving")
-	a.outOfTouch(150*day, func(n *notice) {})
+	a.outOfTouch(150*day, func(*notice) {})
 	a.mend(func() {
 		a.logf("the project gets a key")
 		a.Credentials, a.Project.AppStoreAPI = apiKey, a.key

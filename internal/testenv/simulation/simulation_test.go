@@ -25,7 +25,7 @@ const (
 	defaultSeeds = 200
 	batch        = 50
 	dynamoSeeds  = 5
-	maxFailures = 5
+	maxFailures  = 5
 )
 
 func TestMain(m *testing.M) {
