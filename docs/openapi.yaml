@@ -1922,6 +1922,78 @@ components:
           properties:
             customer: {$ref: '#/components/schemas/Subscriptions'}
             previous_customer: {$ref: '#/components/schemas/Subscriptions'}
+    Overview:
+      type: object
+      description: Amounts are whole thousandths of currency, and days are UTC.
+      required: [currency, unconverted, unconverted_mrr, unpriced, warnings, total, stores, products, cohorts, days, computed_at, computing]
+      properties:
+        currency: {type: string}
+        computed_at: {$ref: '#/components/schemas/TimeOrNull'}
+        computing: {type: boolean, description: 'Newer figures have been asked for, or are being worked out.'}
+        first_date: {type: string, format: date, description: 'The first day that has any figure, whatever the range.'}
+        unconverted:
+          type: object
+          description: The range's revenue that had no rate, by currency.
+          additionalProperties: {type: integer, format: int64}
+        unconverted_mrr:
+          type: object
+          description: The last day's MRR that had no rate, by currency.
+          additionalProperties: {type: integer, format: int64}
+        unpriced:
+          type: object
+          description: What came without a price, and so adds nothing to the amounts.
+          required: [transactions, refunds, active_subscriptions]
+          properties:
+            transactions: {type: integer}
+            refunds: {type: integer}
+            active_subscriptions: {type: integer}
+        warnings: {type: array, items: {type: string}}
+        total: {$ref: '#/components/schemas/Figures'}
+        stores: {type: array, items: {$ref: '#/components/schemas/Share'}}
+        products: {type: array, items: {$ref: '#/components/schemas/Share'}}
+        cohorts:
+          type: array
+          items:
+            type: object
+            required: [month, subscriptions, retained]
+            properties:
+              month: {type: string, description: 'Such as 2027-03.'}
+              subscriptions: {type: integer, description: How many were first paid for in that month.}
+              retained:
+                type: array
+                description: 'How many were still paid for at the end of that month, of the next, and so on.'
+                items: {type: integer}
+        days:
+          type: array
+          items:
+            type: object
+            allOf:
+              - {$ref: '#/components/schemas/Figures'}
+            required: [date]
+            properties:
+              date: {type: string, format: date}
+    Figures:
+      type: object
+      description: The active counts and MRR are as of the end of the day or the range. The rest are sums over it.
+      required: [active_subscriptions, active_trials, new_subscriptions, churned_subscriptions, mrr, revenue, refunds, trials_started, trials_converted]
+      properties:
+        active_subscriptions: {type: integer}
+        active_trials: {type: integer}
+        new_subscriptions: {type: integer}
+        churned_subscriptions: {type: integer}
+        mrr: {type: integer, format: int64}
+        revenue: {type: integer, format: int64, description: After refunds.}
+        refunds: {type: integer, format: int64}
+        trials_started: {type: integer}
+        trials_converted: {type: integer, description: How many of trials_started have paid since.}
+    Share:
+      type: object
+      allOf:
+        - {$ref: '#/components/schemas/Figures'}
+      required: [store]
+      properties:
+        store: {type: string}
+        product_id: {type: string}
     HistoryReplay:
       type: object
       required: [done, histories]
