@@ -17,7 +17,7 @@ FUNCTION_GOARCH = $(or $(GOARCH_$(ARCHITECTURE)),$(error ARCHITECTURE must be ar
 FUZZTIME ?= 5m
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 
-FUNCTIONS := Receipts Notifications Entitlements Reverify Admin Webhooks
+FUNCTIONS := Receipts Notifications Entitlements Reverify Admin Webhooks Report
 FUNCTION_TARGETS := $(FUNCTIONS:%=build-%Function)
 GO_BUILD = CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
 COMPILING := echo "Compiling. The first time can take a minute or two." >&2

@@ -458,6 +458,40 @@ Resources:
           Properties:
             Schedule: rate(1 minute)
 
+  # A run that finds the figures up to date reads one item for each project.
+  ReportFunction:
+    Type: AWS::Serverless::Function
+    Metadata:
+      BuildMethod: makefile
+    Properties:
+      Description: Computes the overview's figures, once a day and on request
+      Timeout: 58 # it stores how far it got, and the next run carries on
+      LoggingConfig:
+        LogGroup: !Ref ReportLogs
+      EventInvokeConfig:
+        MaximumRetryAttempts: 0
+        MaximumEventAgeInSeconds: 60
+      Policies:
+        - Statement:
+            - Sid: Items
+              Effect: Allow
+              Action:
+                - dynamodb:Query
+                - dynamodb:Scan
+              Resource: !GetAtt Table.Arn
+            - Sid: Figures
+              Effect: Allow
+              Action: [dynamodb:PutItem]
+              Resource: !GetAtt Table.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["F#*"]
+      Events:
+        Schedule:
+          Type: Schedule
+          Properties:
+            Schedule: rate(1 minute)
+
   # Not an event of the function, for which SAM would grant every stream in the account.
   OutboxStream:
     Type: AWS::Lambda::EventSourceMapping
@@ -513,6 +547,11 @@ Resources:
       RetentionInDays: !Ref LogRetentionDays
 
   WebhooksLogs:
+    Type: AWS::Logs::LogGroup
+    Properties:
+      RetentionInDays: !Ref LogRetentionDays
+
+  ReportLogs:
     Type: AWS::Logs::LogGroup
     Properties:
       RetentionInDays: !Ref LogRetentionDays
@@ -673,6 +712,23 @@ Resources:
       Dimensions:
         - Name: FunctionName
           Value: !Ref WebhooksFunction
+      Statistic: Sum
+      Period: 900
+      EvaluationPeriods: 1
+      Threshold: 5
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  ReportCrashesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: ReportFunction keeps failing, so the overview's figures are out of date.
+      Namespace: AWS/Lambda
+      MetricName: Errors
+      Dimensions:
+        - Name: FunctionName
+          Value: !Ref ReportFunction
       Statistic: Sum
       Period: 900
       EvaluationPeriods: 1

@@ -1298,6 +1298,42 @@ paths:
         '413': {$ref: '#/components/responses/TooLarge'}
         '500': {$ref: '#/components/responses/Internal'}
         '503': {$ref: '#/components/responses/Unavailable'}
+  /v1/admin/overview:
+    get:
+      operationId: getOverview
+      tags: [Project]
+      summary: Subscribers, MRR, revenue, churn and retention, as last computed
+      parameters:
+        - {name: from, in: query, description: The first day. By default that of the first sale., schema: {type: string, format: date}}
+        - {name: to, in: query, description: 'The last day. By default, and at the latest, that of computed_at.', schema: {type: string, format: date}}
+        - {name: store, in: query, schema: {type: string, enum: [app_store, play_store]}}
+        - {name: product_id, in: query, schema: {type: string}}
+      responses:
+        '200':
+          description: The figures. Until they have been computed once, computed_at is null and the lists are empty.
+          content:
+            application/json:
+              schema: {$ref: '#/components/schemas/Overview'}
+        '400': {$ref: '#/components/responses/BadRequest'}
+        '401': {$ref: '#/components/responses/Unauthorized'}
+        '500': {$ref: '#/components/responses/Internal'}
+        '503': {$ref: '#/components/responses/Unavailable'}
+  /v1/admin/overview/refresh:
+    post:
+      operationId: refreshOverview
+      tags: [Project]
+      summary: Have the figures computed again
+      responses:
+        '202':
+          description: The job starts within a minute. These are the figures from before it.
+          content:
+            application/json:
+              schema: {$ref: '#/components/schemas/Overview'}
+        '400': {$ref: '#/components/responses/BadRequest'}
+        '401': {$ref: '#/components/responses/Unauthorized'}
+        '403': {$ref: '#/components/responses/Forbidden'}
+        '500': {$ref: '#/components/responses/Internal'}
+        '503': {$ref: '#/components/responses/Unavailable'}
   /v1/admin/notification-history:
     post:
       operationId: replayHistory

@@ -172,5 +172,6 @@ func workloads(t *testing.T, r *rig.Rig) []workload {
 			send(admin("GET", "/deliveries/failed", ""))
 		}},
 		{"webhooks", func(send func([]byte)) { send(read(t, "events/webhooks-schedule.json")) }},
+		{"report", func(send func([]byte)) { send(read(t, "events/report-schedule.json")) }},
 	}
 }

@@ -53,6 +53,7 @@ var story = []struct{ sample, answer string }{
 	{"reverify-schedule", `"checked":2`},
 	{"webhooks-stream", ""},
 	{"webhooks-schedule", ""},
+	{"report-schedule", ""},
 }
 
 func functionOf(sample string) string {

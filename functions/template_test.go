@@ -16,7 +16,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 )
 
-var names = []string{"receipts", "notifications", "entitlements", "reverify", "admin", "webhooks"}
+var names = []string{"receipts", "notifications", "entitlements", "reverify", "admin", "webhooks", "report"}
 
 type template struct {
 	Globals struct {

@@ -104,6 +104,7 @@ func main() {
 		"entitlements-query.json": httpEvent(http.MethodGet, "GET /v1/subscriptions/{publicKey}/{userId+}", "/v1/subscriptions/pk_sample/user_123", "", ""),
 		"admin-customer.json":     admin(http.MethodGet, "", ""),
 		"admin-grant.json":        admin(http.MethodPut, "/grants/pro", "{}"),
+		"report-schedule.json":    scheduleEvent(),
 		"reverify-schedule.json":  scheduleEvent(),
 		"webhooks-schedule.json":  scheduleEvent(),
 		"webhooks-stream.json":    streamEvent(),

@@ -70,7 +70,7 @@ Exit status: 0 success, 1 the input was refused or the job failed, 2 wrong usage
 	cobra.EnableCommandSorting = false
 	// Help shows the commands in this order.
 	root.AddCommand(newDemo(env), newInit(env), newKey(env), newServe(env), newInspect(env),
-		newSimulate(env), newDoctor(env), newCustomer(env), newReplay(env), newImport(env), newCompare(env), newExport(env), newRepair(env))
+		newSimulate(env), newDoctor(env), newCustomer(env), newReport(env), newReplay(env), newImport(env), newCompare(env), newExport(env), newRepair(env))
 	root.InitDefaultCompletionCmd()
 	for _, cmd := range root.Commands() {
 		if cmd.Name() == "completion" {

@@ -38,6 +38,7 @@ func (c *checker) project(at string, p *Project) {
 		c.Addf(at+".event_bus", "must be the name or ARN of an EventBridge bus")
 	}
 	c.url(at+".forward_notifications", p.ForwardNotifications)
+	c.reporting(at+".reporting", p.Reporting)
 }
 
 func (c *checker) identity(at string, p *Project) {

@@ -55,6 +55,8 @@ type Project struct {
 	// ForwardNotifications is a URL that gets each of Apple's notifications as it came.
 	ForwardNotifications string `yaml:"forward_notifications"`
 
+	Reporting Reporting `yaml:"reporting"`
+
 	// SkipVerification is APPSTORE_VERIFY_RECEIPTS=false. It comes from the environment, never from the file.
 	SkipVerification bool `yaml:"-"`
 }

@@ -119,6 +119,10 @@ func (r *reading) addOrder(order *playapi.Order) {
 			Start: min(status.At(line.PeriodStart), r.asked), Expires: status.At(line.PeriodEnd), ByCustomer: number == 0,
 			Price: status.Money{Milliunits: paid.Micros / 1000, Currency: paid.Currency}, Storefront: current.Storefront, Said: asCharged,
 		}
+		t.Charged = status.At(order.Processed)
+		if !line.PeriodStart.IsZero() && line.PeriodEnd.After(line.PeriodStart) {
+			t.Term = status.Instant(line.PeriodEnd.Sub(line.PeriodStart).Milliseconds())
+		}
 		for _, refund := range order.Refunds {
 			share := float64(refund.Total.Micros) * float64(paid.Micros) / float64(max(order.Total.Micros, 1))
 			t.Refunds = append(t.Refunds, status.Refund{At: status.At(refund.Time), Milliunits: int64(math.Round(share / 1000))})

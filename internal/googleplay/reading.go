@@ -7,6 +7,7 @@ import (
 	"errors"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
@@ -135,6 +136,9 @@ func (r *reading) addLinks(ctx context.Context, links int) error {
 				r.end(id, min(cmp.Or(status.At(sub.Start), r.asked), r.asked))
 			}
 		}
+		if sub.LinkedToken != "" {
+			r.pairPlans(earlier)
+		}
 	}
 	for _, id := range fresh {
 		r.proof.Lineage[id] = slices.DeleteFunc(slices.Clone(from), func(other string) bool { return other == id })
@@ -144,6 +148,36 @@ func (r *reading) addLinks(ctx context.Context, links int) error {
 		r.proof.Handles[id] = purchase.Handle{Token: r.token, ID: tokenID(r.token), Others: others}
 	}
 	return nil
+}
+
+// pairPlans says which purchase each item of a replacing token carries on, so that the report sees one subscription.
+// An item follows the same product. A new product follows the one that was dropped, or else the one that it was deferred behind.
+func (r *reading) pairPlans(earlier []string) {
+	dropped := slices.Clone(earlier)
+	var deferred []string
+	for _, item := range r.subscription.Items {
+		before := itemID(r.subscription.LinkedToken, item.ProductID)
+		dropped = slices.DeleteFunc(dropped, func(id string) bool { return id == before })
+		if slices.Contains(earlier, before) && !item.Expiry.IsZero() && status.At(item.Expiry) <= r.asked+minute {
+			deferred = append(deferred, itemID(r.token, item.ProductID))
+		}
+	}
+	free := slices.Concat(dropped, deferred)
+	for i := range r.proof.Purchases {
+		p := &r.proof.Purchases[i]
+		if len(p.Transactions) == 0 {
+			continue
+		}
+		product, _, _ := strings.Cut(p.Transactions[0].ProductID, ":")
+		switch before, head := itemID(r.subscription.LinkedToken, product), r.stored[p.OriginalID]; {
+		case head != nil && len(head.Summary.Transactions) > 0:
+			free = slices.DeleteFunc(free, func(id string) bool { return id == head.Summary.Replaces })
+		case slices.Contains(earlier, before):
+			p.Replaces = before
+		case len(free) > 0:
+			p.Replaces, free = free[0], free[1:]
+		}
+	}
 }
 
 // othersOf returns the other items under a head's token. A head that a repair rebuilt has lost them.

@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -70,10 +71,15 @@ func (l *Ledger) History(ctx context.Context, id schema.PurchaseID) (*History, e
 	if err != nil {
 		return nil, err
 	}
+	return HistoryOf(items)
+}
+
+// HistoryOf decodes the items of a purchase's partition, which are in order.
+func HistoryOf(items []storage.Item) (h *History, err error) {
 	if len(items) == 0 || items[0].Sort != schema.HeadSort {
 		return nil, ErrNotFound
 	}
-	h := &History{}
+	h = &History{}
 	if h.Head, err = schema.Decode[schema.Head](items[0]); err != nil {
 		return nil, err
 	}
@@ -105,6 +111,17 @@ func (h *History) At(at time.Time) schema.View {
 	p := h.Purchase
 	p.Renewal = renewalAt(h.renewals, status.At(at))
 	return schema.View{Realm: h.Head.Realm, Purchase: p}
+}
+
+// Graces returns what the store has said of grace periods, the oldest first.
+func (h *History) Graces() (graces []status.Grace) {
+	for _, r := range h.renewals {
+		if r.Grace.Said != 0 {
+			graces = append(graces, r.Grace)
+		}
+	}
+	slices.SortFunc(graces, func(a, b status.Grace) int { return cmp.Or(cmp.Compare(a.Said, b.Said), cmp.Compare(a.End, b.End)) })
+	return graces
 }
 
 // RenewalChanges returns, in order, the instants at which the renewal info of [History.At] can change,

@@ -120,3 +120,19 @@ type Table interface {
 type Scanner interface {
 	Scan(ctx context.Context, visit func(Item) error) error
 }
+
+// Segment is one of several parts of the table that can be read side by side. A table may put every item in the first.
+type Segment struct {
+	Index, Of int
+	// Prefix starts the partitions that are wanted.
+	Prefix string
+	// After, when set, is a key of this segment to continue past. It need not exist any longer.
+	After Key
+}
+
+// Pager is a [Scanner] that can stop and carry on later. A partition's items come together and in order.
+// Its reads may lag by a second, which halves their price.
+type Pager interface {
+	// ScanPage reads about a megabyte, which may hold no wanted item. Next is the next page's After, or zero at the end.
+	ScanPage(ctx context.Context, s Segment) (items []Item, next Key, err error)
+}

@@ -73,6 +73,8 @@ type Purchase struct {
 	Renewal      Renewal       `json:"r,omitzero"`
 	// Replaced is when another Google Play purchase took this one's place.
 	Replaced Instant `json:"rp,omitempty"`
+	// Replaces is the original id of the Google Play purchase that this one carries on, after a change of plan.
+	Replaces string `json:"rs,omitempty"`
 	// Earlier is what still matters of the periods that [Purchase.Trim] removed.
 	Earlier Earlier `json:"e,omitzero"`
 }
@@ -104,6 +106,9 @@ type Transaction struct {
 	Group        string     `json:"g,omitempty"`
 	AccountToken string     `json:"at,omitempty"`
 	Price        Money      `json:"pr,omitzero"`
+	// Charged and Term are from a Google Play order: when the price was paid, and how many milliseconds it was for.
+	Charged Instant `json:"ch,omitempty"`
+	Term    Instant `json:"tm,omitempty"`
 	// Storefront is the country that it was sold in: three letters from Apple, and two from Google.
 	Storefront string `json:"sf,omitempty"`
 	// ByCustomer marks a period that the customer bought, as against one that renewed itself.

@@ -20,6 +20,7 @@ func Merge(purchases ...Purchase) Purchase {
 		out.Earlier.UsedIntro = out.Earlier.UsedIntro || p.Earlier.UsedIntro
 		out.Earlier.Bought = max(out.Earlier.Bought, p.Earlier.Bought)
 		out.Replaced = earliest(out.Replaced, p.Replaced)
+		out.Replaces = max(out.Replaces, p.Replaces)
 		out.Renewal = mergeRenewal(out.Renewal, p.Renewal)
 		all = append(all, p.Transactions...)
 	}
@@ -62,6 +63,8 @@ func mergeTransaction(a, b *Transaction) Transaction {
 		AdvancedCommerce: a.AdvancedCommerce || b.AdvancedCommerce,
 		SeatsRefunded:    earliest(a.SeatsRefunded, b.SeatsRefunded),
 		Unsigned:         a.Unsigned && b.Unsigned,
+		Charged:          earliest(a.Charged, b.Charged),
+		Term:             max(a.Term, b.Term),
 		Storefront:       max(a.Storefront, b.Storefront),
 		RefundedQuantity: max(a.RefundedQuantity, b.RefundedQuantity),
 		Refunds:          slices.MaxFunc([][]Refund{a.Refunds, b.Refunds}, compareRefunds),

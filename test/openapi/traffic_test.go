@@ -13,6 +13,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/api/admin"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/jobs/outbox"
+	"github.com/counterfoil-iap/counterfoil/internal/jobs/report"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/tabletest"
@@ -115,6 +116,9 @@ func subscribers(t *testing.T, f *referee) {
 	}
 	expect(r, 202, r.Admin("POST", "/notification-history", `{"from":"2026-01-01"}`))
 	call("GET", "/notification-history", "")
+	expect(r, 202, r.Admin("POST", "/overview/refresh", ""))
+	testenv.Check(t, report.Run(t.Context(), r.Env))
+	call("GET", "/overview?from=2026-01-01&to=2027-01-01&store=app_store&product_id=monthly", "")
 	failed := rig.Decode[outbox.Page](r, call("GET", "/deliveries/failed?limit=200", ""), 200).Deliveries
 	for _, d := range failed {
 		if d.EventID != "" {

@@ -35,7 +35,7 @@ func TestAReadKeyOnlyLooks(t *testing.T) {
 
 func TestASupportKeyMakesOnlySupportsChanges(t *testing.T) {
 	w := newWalk(t)
-	allowed := map[string]bool{"{entitlement}": true, "transfer": true, "extend": true, "defer": true, "spend": true, "credits": true, "reverify": true, "replay": true, "notification-history": true}
+	allowed := map[string]bool{"{entitlement}": true, "transfer": true, "extend": true, "defer": true, "spend": true, "credits": true, "reverify": true, "replay": true, "refresh": true, "notification-history": true}
 	w.each(withKey(w.Rig, config.RoleSupport), func(route api.Route, reply rig.Reply) {
 		may := looks(route) || allowed[route.Path[strings.LastIndex(route.Path, "/")+1:]]
 		if (reply.Status == http.StatusForbidden) == may {

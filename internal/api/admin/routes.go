@@ -42,6 +42,9 @@ func endpoints() []endpoint {
 		{read, get, "/lookup", "q", lookUp},                         // -> support.Matches
 		{read, post, "/inspect", "device_identifier", inspectProof}, // the proof, as pasted -> Inspection
 
+		{read, get, "/overview", "from to store product_id", getOverview}, // -> report.Overview
+		{support, post, "/overview/refresh", "", refreshOverview},         // -> report.Overview
+
 		{read, get, "/customers/{userId}", "at", getCustomer},                    // -> support.Report
 		{read, get, "/customers/{userId}/transactions", paged, listTransactions}, // -> support.TransactionPage
 		{read, get, "/customers/{userId}/timeline", paged, listTimeline},         // -> support.TimelinePage

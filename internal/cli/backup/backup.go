@@ -93,7 +93,7 @@ func Export(ctx context.Context, w io.Writer, from storage.Scanner, project stri
 	}
 	var end trailer
 	err := from.Scan(ctx, func(item storage.Item) error {
-		if project != "" && schema.ProjectOf(item.Key) != project {
+		if project != "" && schema.ProjectOf(item.Key) != project || schema.IsFigures(item.Key) {
 			return nil
 		}
 		end.Items++

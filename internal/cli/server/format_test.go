@@ -18,6 +18,7 @@ import (
 
 	"github.com/counterfoil-iap/counterfoil/internal/cli/backup"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
+	"github.com/counterfoil-iap/counterfoil/internal/jobs/report"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/bolt"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
@@ -122,6 +123,10 @@ func TestEveryReleasedFormatGivesItsAnswers(t *testing.T) {
 		for file, open := range openers {
 			t.Run(filepath.Base(folder)+"/"+file, func(t *testing.T) {
 				r := recorded(t, open(t, unzipped(t, filepath.Join(folder, file))), &rec)
+				figures := testenv.Must(report.Now(t.Context(), r.Env, r.Project, report.Selection{}))
+				if figures.Total.Revenue <= 0 || figures.Total.NewSubscriptions == 0 || len(figures.Warnings) > 0 {
+					t.Errorf("its sales do not count: %+v %v", figures.Total, figures.Warnings)
+				}
 				for _, e := range rec.Exchanges {
 					if reply := e.send(r); reply.Status != e.Status || !covers(reply.Body, e.Answer) {
 						t.Errorf("%s %s:\n got %s\nwant %d %s", e.Method, e.Target, reply, e.Status, e.Answer)

@@ -18,6 +18,8 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/config/awsenv/sdkconfig"
 	"github.com/counterfoil-iap/counterfoil/internal/jobs/outbox"
 	"github.com/counterfoil-iap/counterfoil/internal/jobs/outbox/eventbus"
+	"github.com/counterfoil-iap/counterfoil/internal/jobs/report"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/bolt"
 	"github.com/counterfoil-iap/counterfoil/internal/wire"
 )
@@ -65,6 +67,9 @@ func jobs(p *wire.Parts) []job {
 			_, err := file.Purge(ctx, p.Env.Now())
 			return err
 		}})
+	}
+	if _, ok := p.Env.Table.(storage.Pager); ok {
+		all = append(all, job{"report", 2 * time.Second, func(ctx context.Context) error { return report.Run(ctx, p.Env) }})
 	}
 	all = append(all, job{"reverify", time.Minute, func(ctx context.Context) error {
 		_, err := p.Checker.Run(ctx)

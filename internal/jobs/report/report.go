@@ -75,3 +75,22 @@ type Unpriced struct {
 	Refunds             int64 `json:"refunds"`
 	ActiveSubscriptions int64 `json:"active_subscriptions"`
 }
+
+// Months sums the days by calendar month. Each Date is a month, such as 2027-03.
+func (r *Report) Months() (months []DayLine) {
+	for _, day := range r.Days {
+		day.Date = day.Date[:len("2027-03")]
+		if n := len(months) - 1; n >= 0 && months[n].Date == day.Date {
+			sum := months[n]
+			day.NewSubscriptions += sum.NewSubscriptions
+			day.ChurnedSubscriptions += sum.ChurnedSubscriptions
+			day.Revenue += sum.Revenue
+			day.Refunds += sum.Refunds
+			day.TrialsStarted += sum.TrialsStarted
+			day.TrialsConverted += sum.TrialsConverted
+			months = months[:n]
+		}
+		months = append(months, day)
+	}
+	return months
+}

@@ -3,6 +3,7 @@ package bolt
 import (
 	"bytes"
 	"context"
+	"strings"
 	"time"
 
 	"go.etcd.io/bbolt"
@@ -80,6 +81,40 @@ func (s *Table) Scan(ctx context.Context, visit func(storage.Item) error) error 
 		}
 		w.after = itemKey(page[len(page)-1].Key)
 	}
+}
+
+// pageBytes is what DynamoDB reads for one page.
+const pageBytes = 1 << 20
+
+// ScanPage implements storage.Pager. One file gains nothing from several readers, so the first segment has it all.
+func (s *Table) ScanPage(ctx context.Context, segment storage.Segment) (items []storage.Item, next storage.Key, err error) {
+	if segment.Index > 0 {
+		return nil, next, ctx.Err()
+	}
+	var w walk
+	if segment.After != (storage.Key{}) {
+		w.after = itemKey(segment.After)
+	}
+	items, err = view(ctx, s, func(tx *bbolt.Tx) (page []storage.Item, err error) {
+		if s.lowMemory {
+			defer releasePages(tx)
+		}
+		size := 0
+		for k, value := range w.over(tx.Bucket(itemsBucket)) {
+			key, err := decodeKey(k)
+			if err == nil && strings.HasPrefix(key.Partition, segment.Prefix) {
+				var item storage.Item
+				item, err = copyItem(key, value)
+				page = append(page, item)
+			}
+			if size += len(k) + len(value); err != nil || size >= pageBytes {
+				next = key
+				return page, err
+			}
+		}
+		return page, nil
+	})
+	return items, next, err
 }
 
 func view[T any](ctx context.Context, s *Table, read func(*bbolt.Tx) ([]T, error)) (found []T, err error) {

@@ -108,3 +108,26 @@ func (s *Table) Scan(ctx context.Context, visit func(storage.Item) error) error 
 		in.ExclusiveStartKey = page.LastEvaluatedKey
 	}
 }
+
+// ScanPage implements storage.Pager.
+func (s *Table) ScanPage(ctx context.Context, segment storage.Segment) (items []storage.Item, next storage.Key, err error) {
+	in := &dynamodb.ScanInput{
+		TableName: &s.table, Segment: new(int32(segment.Index)), TotalSegments: new(int32(segment.Of)), //nolint:gosec // There are a few.
+		FilterExpression:          new("begins_with(" + AttrPartition + ", :prefix)"),
+		ExpressionAttributeValues: attributes{":prefix": text(segment.Prefix)},
+	}
+	if segment.After != (storage.Key{}) {
+		in.ExclusiveStartKey = encodeKey(segment.After)
+	}
+	page, err := read(ctx, s.client.Scan, in)
+	if err != nil {
+		return nil, next, s.wrap(err)
+	}
+	items = make([]storage.Item, len(page.Items))
+	for i, a := range page.Items {
+		if items[i], err = decodeItem(a); err != nil {
+			return nil, next, s.wrap(err)
+		}
+	}
+	return items, decodeKey(page.LastEvaluatedKey), nil
+}

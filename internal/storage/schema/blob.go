@@ -17,7 +17,8 @@ import (
 const (
 	blobSort      = "B"
 	blobPartBytes = 350 << 10
-	maxBlobBytes  = 8 << 20
+	// MaxBlobBytes is the most that is read back.
+	MaxBlobBytes = 8 << 20
 )
 
 // ErrNoBlob means that nothing is stored in the partition.
@@ -74,5 +75,5 @@ func unpack(parts []storage.Item) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	return io.ReadAll(io.LimitReader(r, maxBlobBytes))
+	return io.ReadAll(io.LimitReader(r, MaxBlobBytes))
 }

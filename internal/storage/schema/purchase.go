@@ -28,9 +28,12 @@ const (
 	RenewalPrefix = "R#"
 )
 
+// PurchasePrefix starts the partition of every purchase.
+const PurchasePrefix = "P#"
+
 // Partition holds the purchase's head and history.
 func (id PurchaseID) Partition() string {
-	return "P#" + id.Project + "#" + id.Realm.String() + "#" + id.OriginalID
+	return PurchasePrefix + id.Project + "#" + id.Realm.String() + "#" + id.OriginalID
 }
 
 // Head is the key of the purchase's [Head].

@@ -28,6 +28,7 @@ var assumed = map[string]struct {
 	"check with Apple":                   {1.1, 0, usage{seconds: 0.022}},
 	"a run of reverify with nothing due": {0, 8640, usage{invocations: 1, seconds: 1}},
 	"a run of webhooks with nothing due": {0, 43200, usage{invocations: 1, seconds: 0.2}},
+	"a run of report with nothing due":   {0, 43200, usage{invocations: 1, seconds: 0.02}},
 }
 
 // costTable is the table in docs/performance.md, from the DynamoDB units that each operation was measured to use.
@@ -61,6 +62,10 @@ func costTable(b *testing.B, measured map[string]usage) string {
 			u.writes += times * units.writes
 		}
 		const million, memoryGB, storedKB, loggedKB = 1e6, 0.5, 25, 1
+		// The daily figures scan the table, at half a read unit for 4 KB.
+		const scansAMonth, secondsEach = 30, 0.002
+		u.reads += scansAMonth * subscribers * storedKB / 8
+		u.seconds += scansAMonth * subscribers * secondsEach
 		var total float64
 		for i, dollars := range []float64{
 			u.requests / million,

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/jobs/outbox"
+	"github.com/counterfoil-iap/counterfoil/internal/jobs/report"
 	"github.com/counterfoil-iap/counterfoil/internal/jobs/reverify"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
@@ -55,6 +56,8 @@ func BenchmarkUnits(b *testing.B) {
 	testenv.Must(checker.Run(ctx))
 	meter("a run of reverify with nothing due", func() { testenv.Must(checker.Run(ctx)) })
 	meter("a run of webhooks with nothing due", func() { testenv.Check(b, sender.Run(ctx)) })
+	testenv.Check(b, report.Run(ctx, w.Env))
+	meter("a run of report with nothing due", func() { testenv.Check(b, report.Run(ctx, w.Env)) })
 	w.Apple.Advance(10 * time.Minute)
 	head := testenv.Must(w.Ledger.Find(ctx, w.Project, s.firstID))[0]
 	meter("check with Apple", func() { testenv.Must(checker.Check(ctx, w.Project, head)) })
