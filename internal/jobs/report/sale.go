@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
@@ -111,6 +112,13 @@ var usualTerms = []struct{ shortest, longest, factor float64 }{
 
 func refundsOf(p *status.Period) []status.Refund {
 	t, listed := &p.Transaction, p.Refunds()
+	if _, stale := t.Stamps.Older["rt"]; p.UpgradedAt != 0 && strings.HasPrefix(t.RevocationType, "refund") && t.Stamps.Cleared <= t.Stamps.Revoked &&
+		(!stale || t.Stamps.Older["rt"] >= t.Revoked) {
+		// The rules disregard the refund of a period that an upgrade has ended, but the money still went back.
+		refunded := *p
+		refunded.RevokedAt = t.Revoked
+		return refunded.Refunds()
+	}
 	if len(listed) == 0 && t.RefundedQuantity > 0 && t.Price.Milliunits > 0 {
 		// Google's order has not been read since, so the day is that on which it said so.
 		return []status.Refund{{At: t.Said, Milliunits: t.Price.Milliunits * t.RefundedQuantity / max(t.Quantity, t.RefundedQuantity)}}
