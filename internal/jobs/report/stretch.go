@@ -28,7 +28,7 @@ func stretchesOf(sales []sale) []stretch {
 		}
 		// Receipts give whole seconds, and a renewal that was charged in time may start up to a day late.
 		if n := len(all) - 1; n >= 0 {
-			if gap := s.From - all[n].until; gap <= second || gap <= dayLong && !s.Bought && all[n].RevokedAt == 0 {
+			if gap := s.From - all[n].until; gap <= second || gap <= dayLong && !s.Bought && all[n].until == all[n].paidUntil {
 				all[n].until = s.From
 			}
 		}
