@@ -90,7 +90,7 @@ func (b *bookkeeper) subscription(stretches []stretch) {
 			trial, cohort = nil, series{}
 		}
 		// A free period in the middle of a paid subscription is no trial.
-		if s.free() && cohort.Cohort == 0 {
+		if s.free() && s.monthly.amount == 0 && cohort.Cohort == 0 {
 			if trial == nil {
 				trial = s
 				b.count(s.product, trialsStarted, s.from, 1)

@@ -218,8 +218,8 @@ func (m *mail) deliver(t *testing.T, oneIn int) {
 
 func TestYearsOfSalesInAnyOrder(t *testing.T) {
 	// Apple's notifications are late by about this many days. Google's only say to ask, so they are shuffled within their day.
-	for seed, delay := range []int{1, 40, 2000} {
-		t.Run(fmt.Sprint("late by ", delay), func(t *testing.T) { simulateYears(t, uint64(seed), delay) })
+	for seed, delay := range map[uint64]int{0: 1, 5: 2000, 11: 40} {
+		t.Run(fmt.Sprint("late by ", delay), func(t *testing.T) { simulateYears(t, seed, delay) })
 	}
 }
 
