@@ -47,6 +47,5 @@ func TestReportAndTheExportOfTransactions(t *testing.T) {
 		if code != step.status || !strings.Contains(text, step.want) || step.command == "report" && strings.Contains(text, "\x1b") {
 			t.Errorf("%s: status %d, and\n%s", step.command, code, &out)
 		}
-		t.Log(&out)
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"runtime"
 	"slices"
-	"syscall"
 	"testing"
 	"time"
 
@@ -57,12 +56,6 @@ func (w *world) expectRevenueOf(subscribers int) {
 	}
 }
 
-func processorTime() span {
-	var used syscall.Rusage
-	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &used) // it cannot fail for the process itself
-	return span(used.Utime.Nano() + used.Stime.Nano())
-}
-
 // BenchmarkReport measures how the figures' job grows with the subscribers, and the function's memory.
 func BenchmarkReport(b *testing.B) {
 	w, counts := newWorld(b, rig.Bolt(b)), []int{0, samples(10_000), samples(100_000)}
@@ -73,9 +66,9 @@ func BenchmarkReport(b *testing.B) {
 		var before, after runtime.MemStats
 		runtime.GC()
 		runtime.ReadMemStats(&before)
-		start := processorTime()
+		start := processorTime(b)
 		testenv.Check(b, report.Compute(b.Context(), w.Env))
-		times = slices.Insert(times, 0, processorTime()-start)
+		times = slices.Insert(times, 0, processorTime(b)-start)
 		runtime.ReadMemStats(&after)
 		allocated = slices.Insert(allocated, 0, size(after.TotalAlloc-before.TotalAlloc))
 		w.expectRevenueOf(count)
