@@ -25,6 +25,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/dynamotest"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
+	"github.com/counterfoil-iap/counterfoil/shared/playsim"
 )
 
 // recording is what a data set must answer. The exchanges are in order, and some change the data.
@@ -68,12 +69,15 @@ func unzipped(t *testing.T, path string) []byte {
 }
 
 func recorded(t *testing.T, s storage.Table, rec *recording) *rig.Rig {
-	return rig.New(t, rig.Options{
-		Table: s, Now: func() time.Time { return rec.Now },
+	r := rig.New(t, rig.Options{
+		Table: s, Now: func() time.Time { return rec.Now }, Google: func(*playsim.Config) {},
 		Project: func(p *config.Project) {
 			p.TestRoots, p.AppStoreAPI, p.AppleURLs = []string{rec.Root}, nil, config.AppleURLs{}
 		},
 	})
+	// Google has forgotten every token, so all that is known of one is what is stored.
+	r.Google.Inject(playsim.Fault{Endpoint: playsim.GetSubscription, Status: http.StatusGone})
+	return r
 }
 
 func (e exchange) send(r *rig.Rig) rig.Reply {

@@ -24,6 +24,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/dynamotest"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
+	"github.com/counterfoil-iap/counterfoil/shared/playsim"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
 )
 
@@ -91,9 +92,9 @@ func rawItems(t *testing.T, table *dynamotest.Table) (items []map[string]attribu
 }
 
 // live plays five months that leave every kind of item in the store, and lists what to ask afterwards.
-func live(t *testing.T, s storage.Store) recording {
-	const day, token = 24 * time.Hour, "7e3fb20b-4cdb-47cc-936d-99d65f608138"
-	r := rig.New(t, rig.Options{Store: s, Project: func(p *config.Project) {
+func live(t *testing.T, s storage.Table) recording {
+	const day, token, deletedToken = 24 * time.Hour, "7e3fb20b-4cdb-47cc-936d-99d65f608138", "0b9d6f0e-51a4-4c0c-8a3e-2f6a1c9d7e55"
+	r := rig.New(t, rig.Options{Table: s, Google: func(*playsim.Config) {}, Project: func(p *config.Project) {
 		// Its secret is missing, so deliveries stay pending.
 		p.Webhooks = []config.Webhook{{ID: "backend", URL: "http://127.0.0.1:1", Secrets: []config.SecretRef{"env:NONE"}, Events: []string{"refunded"}}}
 	}})
@@ -112,7 +113,17 @@ func live(t *testing.T, s storage.Store) recording {
 	admin("PUT", "/customers/bob/grants/beta", "")
 	admin("POST", "/customers/cat/spend", `{"amounts":{"coins":120}}`)
 	admin("POST", "/customers/cat/consent", `{"consumption_consent":true}`)
-	r.Apple.Advance(100 * day)
+	eve, plan, units := r.Google.Account("eve"), r.BuyOnPlay("eve", rig.PlayMonthly), r.BuyOnPlay("eve", rig.Coins, playsim.Quantity(3))
+	testenv.Check(t, eve.RefundQuantity(units.Token, 1))
+	r.Buy("eve", rig.Lifetime)
+	paused := r.BuyOnPlay("fay", rig.PlayMonthly)
+	r.Buy("gus", rig.Lifetime, simulator.AppAccountToken(deletedToken))
+	admin("POST", "/customers/gus/delete", `{"confirm_user_id":"gus"}`)
+	r.Advance(100 * day)
+	r.BuyOnPlay("eve", rig.PlayPremium, playsim.Replacing(plan.Token, playsim.ChargeProratedPrice), playsim.With(rig.PlayAddOn))
+	testenv.Check(t, r.Google.Account("fay").Pause(paused.Token, "P2M"))
+	pass := r.Buy("hal", rig.Pass)
+	r.Do("POST", "/v1/receipts/"+rig.PublicKey, fmt.Appendf(nil, `{"signed_transaction_info":%q,"user_id":"install","anonymous":true}`, r.JWS("hal", pass.ID)))
 	admin("PUT", "/customers/bob/grants/beta", `{"expires_date":"2030-01-01T00:00:00Z"}`)
 	admin("POST", "/purchases/"+moved.ID+"/transfer", `{"to_user_id":"auth0|é"}`)
 	r.Buy("ann", rig.Premium)
@@ -122,18 +133,21 @@ func live(t *testing.T, s storage.Store) recording {
 	r.Buy("cat", rig.Pass)
 	testenv.Check(t, cat.Refund(lifetime.ID, simulator.AppProblem))
 	testenv.Check(t, r.Apple.SendTest())
-	r.Apple.Advance(15 * day)
+	r.Advance(15 * day)
 	bob.FailBilling()
-	r.Apple.Advance(20 * day)
+	r.Claim("ivy", r.Receipt("hal"))
+	r.Advance(20 * day)
 	_, err := reverify.New(r.Env, r.Ledger, r.Stores).Run(t.Context())
 	testenv.Check(t, err)
 	_ = outbox.New(r.Env, r.Stores).Run(t.Context()) // it may report the missing secret
+
+	r.BuyOnPlay("fay", rig.Lifetime, playsim.PayLater())
 
 	rec := recording{Root: r.Project.TestRoots[0], Now: r.Apple.Now()}
 	ask := func(method, target, body string) {
 		rec.Exchanges = append(rec.Exchanges, exchange{Method: method, Target: target, Body: body})
 	}
-	users := []string{"ann", "bob", "cat", "dan", "auth0%7C%C3%A9"}
+	users := []string{"ann", "bob", "cat", "dan", "auth0%7C%C3%A9", "eve", "fay", "hal", "install", "ivy", deletedToken}
 	for _, user := range users {
 		for _, path := range []string{"", "?at=2026-01-05T00:00:00Z", "?at=2026-03-15T00:00:00Z", "/transactions", "/timeline", "/deliveries"} {
 			ask("GET", "/v1/admin/customers/"+user+path, "")
@@ -146,6 +160,8 @@ func live(t *testing.T, s storage.Store) recording {
 	for i, user := range []string{"cat", "cat", "dan"} {
 		ask("POST", "/v1/receipts/"+rig.PublicKey, fmt.Sprintf(`{"signed_transaction_info":%q,"user_id":%q}`, oldProofs[i], user))
 	}
+	ask("GET", "/v1/admin/lookup?q="+units.Items[0].OrderID, "")
+	ask("POST", "/v1/receipts/"+rig.PublicKey, fmt.Sprintf(`{"purchase_token":%q,"user_id":"dan"}`, paused.Token))
 	// The data set must also take a change: a refund that it has not heard of.
 	r.Project.PublicKey = "away"
 	testenv.Check(t, cat.Refund(coins.ID, simulator.OtherReason))
