@@ -126,3 +126,19 @@ func TestDeletingACustomerSparesOthersWhoseIDsTheyMet(t *testing.T) {
 	wantAccess(t, r, token, "themes")
 	wantAccess(t, r, "install", "pro")
 }
+
+func TestDeletingThePayerGivesNothingToAnEarlierOne(t *testing.T) {
+	r := under(t, nil, config.TransferIfInactive)
+	account := r.Apple.Account(token)
+	install(r, "mac", r.JWS(token, testenv.Must(account.Buy(rig.Yearly)).ID))
+	r.Apple.Advance(day)
+	r.Buy(token, rig.Premium, simulator.AppAccountToken(token))
+	testenv.Check(t, account.SetAutoRenew(rig.Premium, false))
+	r.Apple.Advance(40 * day)
+	again := r.JWS(token, testenv.Must(account.Buy(rig.Yearly, simulator.AppAccountToken(otherToken))).ID)
+	r.Claim(otherToken, again)
+	testenv.Check(t, r.Ledger.DeleteCustomer(t.Context(), r.Project, otherToken))
+	install(r, "phone", again)
+	wantStanding(t, r, token, 0)
+	wantStanding(t, r, "phone", 0, "pro")
+}

@@ -22,6 +22,10 @@ func (e *edit) keepHandle(handles map[string]purchase.Handle) {
 // inherit gives a purchase that has never had an owner those of the first purchase that it follows from which has any.
 func (e *edit) inherit(from []string) error {
 	periods := status.Periods(e.newFacts, e.project.Products)
+	if e.head.Handle != nil && len(e.head.Owners) > 0 && len(e.oldFacts.Transactions) == 0 && len(periods) > 0 {
+		// Whoever posted it while it was pending has made the payment.
+		e.head.Payer.At = periods[0].From
+	}
 	if len(e.head.Owners) > 0 || e.head.Announced.Since != 0 || len(periods) == 0 {
 		return nil
 	}

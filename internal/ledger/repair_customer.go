@@ -102,7 +102,12 @@ func (r *repair) deletion(ctx context.Context, project *config.Project, p *past)
 			mark.At, err = u.now, nil
 		}
 		// A restore can bring back the mark of a customer who has since returned.
-		if erased = deleted && status.Instant(p.active) < mark.At; deleted && !erased {
+		if erased = deleted && status.Instant(p.active) < mark.At; erased && err == nil {
+			var posted bool
+			posted, err = r.postedSince(u, p.user, mark.At)
+			erased = !posted
+		}
+		if deleted && !erased {
 			u.delete(key)
 			r.did(u, readmitted)
 		}
@@ -332,4 +337,22 @@ func (r *repair) watch(ctx context.Context, project *config.Project, p *past) er
 		r.count(beganWatch)
 	}
 	return err
+}
+
+// postedSince reports a user who became an owner after a time. A purchase that is not paid for yet leaves no event to show it.
+func (r *repair) postedSince(u *unit, user string, since status.Instant) (posted bool, err error) {
+	err = r.eachViewPage(u.ctx, u.customer(user), func(views []schema.View) error {
+		for i := range views {
+			heads, err := r.Heads(u.ctx, views[i].ID(u.project.ID))
+			if err != nil && !schema.IsDamaged(err) {
+				return err
+			}
+			if err == nil && heads[0] != nil {
+				owner := heads[0].Owner(user)
+				posted = posted || owner >= 0 && heads[0].Owners[owner].Since > since
+			}
+		}
+		return nil
+	})
+	return posted, err
 }

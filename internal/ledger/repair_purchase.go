@@ -110,6 +110,9 @@ func (r *repair) history(e *edit) error {
 		}
 	}
 	var keys []storage.Key
+	if handle := e.head.Handle; handle != nil {
+		keys = append(keys, schema.PointerKey(e.project.ID, e.id.Realm, handle.ID))
+	}
 	for i := range transactions {
 		for _, id := range transactions[i].IDs {
 			if id != e.id.OriginalID {

@@ -20,6 +20,10 @@ func (e *edit) followToken(poster string) error {
 	}
 	firstToken := e.head.Token == ""
 	e.head.Token = schema.Digest(t.AccountToken)
+	// Deleting a later payer takes their token away, and uncovers an earlier one.
+	if !firstToken && t.Start+rounding < e.head.Payer.At {
+		return nil
+	}
 	// Against an owner, a token counts only on something bought since they became one.
 	boughtSince := (t.ByCustomer || !firstToken) && !slices.ContainsFunc(e.head.Owners, func(o schema.Owner) bool {
 		return o.Since > t.Start && !o.Presumed

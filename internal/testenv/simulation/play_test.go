@@ -114,6 +114,10 @@ func (g *playShop) advanceTo(until time.Time) {
 		}
 		g.Advance(step)
 	}
+	// An add-on that runs out during grace is given the grace too. No notification says so, and the scheduled job finds it.
+	if slices.ContainsFunc(g.tokens(), func(p playsim.Purchase) bool { return p.State == playsim.Grace && len(p.Items) > 1 }) {
+		g.runJobs()
+	}
 }
 
 func (g *playShop) purchase(token string) playsim.Purchase {
