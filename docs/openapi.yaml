@@ -70,6 +70,10 @@ paths:
         - userToken: []
       parameters:
         - {$ref: '#/components/parameters/publicKey'}
+        - name: anonymous
+          in: query
+          description: True if applicationUsername names an install, and no account.
+          schema: {type: boolean}
       requestBody:
         description: A body that is missing or cannot be read is refused like a bad proof, with the status 200.
         content:

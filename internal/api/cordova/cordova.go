@@ -11,8 +11,10 @@ import (
 
 	"github.com/counterfoil-iap/counterfoil/internal/api"
 	"github.com/counterfoil-iap/counterfoil/internal/api/receipts"
+	"github.com/counterfoil-iap/counterfoil/internal/appstore/input"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
 // timeout is inside the 20 seconds for which the plugin waits.
@@ -95,20 +97,57 @@ func validate(c *api.Call, in *receipts.Intake) (receipt, error) {
 	if err != nil {
 		return receipt{}, err
 	}
+	if req.Anonymous, err = isAnonymous(c); err != nil {
+		return receipt{}, err
+	}
 	recorded, err := in.Take(c, project, req.Post)
 	if err != nil {
 		return receipt{}, err
 	}
 	data := receipt{ID: req.appID, LatestReceipt: true, Warning: req.warning}
+	if req.User == "" && recorded.Kind != input.Receipt && len(recorded.Outcomes) > 0 {
+		// This answer lists one purchase, so it must not replace the answer about another.
+		data.ID += "/" + recorded.Outcomes[0].View.Purchase.OriginalID
+	}
 	data.Transaction.Type, data.Transaction.Customer = req.platform, recorded.Customer()
 	data.Collection, data.IneligibleForIntro = collect(recorded)
 	if err := recorded.Refusal(req.expectedID); err != nil {
 		// The plugin learns what a customer owns from a success alone, and sends the same last transaction every time.
 		// A refusal would therefore lock them out of all their other purchases.
-		if !slices.ContainsFunc(data.Collection, func(r row) bool { return !r.IsExpired && !r.consumable }) {
+		ownsMore := slices.ContainsFunc(data.Collection, func(r row) bool { return !r.IsExpired && !r.consumable })
+		if !ownsMore || mayLoseConsumable(recorded, req.expectedID, c.Now) {
 			return receipt{}, err
 		}
 		data.Warning = strings.TrimSpace(data.Warning + " " + c.Report(err).Message)
 	}
 	return data, nil
+}
+
+// isAnonymous reads ?anonymous=true. It is in the URL because the app cannot add to the plugin's body.
+func isAnonymous(c *api.Call) (bool, error) {
+	query, err := c.Query()
+	value := query.Get("anonymous")
+	if query.Has("anonymous") && value != "true" && value != "false" {
+		return false, api.Invalid("Expected true or false", "anonymous")
+	}
+	return value == "true", err
+}
+
+// freshReceipt is the age up to which a receipt is taken to date from the purchase or restore that it is sent for.
+const freshReceipt = 2 * time.Minute
+
+// mayLoseConsumable reports that a success would have the plugin finish what may be a consumable that is not stored.
+// A restored copy's id can be missing even from a fresh receipt, so only an older one counts. Restoring renews it.
+func mayLoseConsumable(recorded *receipts.Recorded, expectedID string, now time.Time) bool {
+	standing := recorded.Standing(recorded.Outcomes)
+	stored := slices.ContainsFunc(standing.Entries, func(e customer.Entry) bool { return e.Purchase.Find(expectedID) != nil })
+	if expectedID == "" || stored || now.Sub(recorded.Proof.Signed.Time()) < freshReceipt {
+		return false
+	}
+	for _, product := range standing.Project.Products {
+		if product.OneTimeKind() == status.Consumable {
+			return true
+		}
+	}
+	return false
 }

@@ -1,6 +1,7 @@
 package cordova_test
 
 import (
+	"fmt"
 	"net/http"
 	"slices"
 	"strings"
@@ -13,6 +14,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
+	"github.com/counterfoil-iap/counterfoil/shared/playsim"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
 )
 
@@ -46,6 +48,10 @@ func request(transaction, additional fields) []byte {
 func send(r *rig.Rig, body []byte, headers ...string) answer {
 	r.T.Helper()
 	return rig.Decode[answer](r, r.Do(http.MethodPost, route, body, headers...), http.StatusOK)
+}
+
+func sk1(id, receipt string) fields {
+	return fields{"type": "ios-appstore", "id": id, "appStoreReceipt": receipt}
 }
 
 func sk2(jws string) fields { return fields{"type": "apple-sk2", "jwsRepresentation": jws} }
@@ -123,9 +129,6 @@ func TestASandboxPurchaseThatIsDeniedIsNotOwned(t *testing.T) {
 
 func TestAReceipt(t *testing.T) {
 	r := rig.New(t, rig.Options{})
-	sk1 := func(id, receipt string) fields {
-		return fields{"type": "ios-appstore", "id": id, "appStoreReceipt": receipt}
-	}
 	stale := r.Receipt("ann")
 	wantOwned(r, send(r, request(sk1("appstore.application", stale), as("ann"))))
 	coins, _ := buy(r, "ann", rig.Coins)
@@ -135,6 +138,67 @@ func TestAReceipt(t *testing.T) {
 	trial, _ := buy(r, "ann", rig.Trial)
 	got := send(r, request(sk1(trial, r.Receipt("ann")), nil))
 	if wantOwned(r, got, rig.Coins, rig.Trial); !slices.Equal(got.Data.UsedIntro, []string{rig.Trial}) || !strings.Contains(got.Data.Warning, "applicationUsername") {
+		t.Errorf("%+v", got)
+	}
+}
+
+func TestASubscribersConsumableIsNotFinishedOnAnOlderReceipt(t *testing.T) {
+	r := rig.New(t, rig.Options{Simulator: func(c *simulator.Config) { c.Deliver = nil }})
+	r.Buy("ann", rig.Yearly)
+	stale := r.Receipt("ann")
+	r.Apple.Advance(time.Hour)
+	coins, _ := buy(r, "ann", rig.Coins)
+	if got := send(r, request(sk1(coins, stale), as("ann"))); got.OK || got.Reason != "TRANSACTION_NOT_IN_RECEIPT" {
+		t.Fatalf("the plugin would finish a consumable that was not recorded: %+v", got)
+	}
+	wantOwned(r, send(r, request(sk1(coins, r.Receipt("ann")), as("ann"))), rig.Coins, rig.Yearly)
+
+	// The plugin goes on naming the coins after they are finished and have left the receipt.
+	r.Apple.Advance(time.Hour)
+	wantOwned(r, send(r, request(sk1(coins, stale), as("ann"))), rig.Yearly)
+
+	// A restore renews the receipt, which need not list the restored copy's id.
+	const restored = "2999"
+	wantOwned(r, send(r, request(sk1(restored, r.Receipt("ann")), as("ann"))), rig.Coins, rig.Yearly)
+	delete(r.Project.Products, rig.Coins)
+	wantOwned(r, send(r, request(sk1(restored, stale), as("ann"))), rig.Yearly)
+}
+
+// The plugin keeps the latest answer for each id, and owns what any of them lists.
+func TestWithNoUserOnePurchaseDoesNotReplaceAnother(t *testing.T) {
+	r := rig.New(t, rig.Options{Google: func(*playsim.Config) {}})
+	onApple := func(product string) []byte {
+		_, jws := buy(r, "ann", product)
+		return request(sk2(jws), nil)
+	}
+	onPlay := func(product string) []byte {
+		id, _, _ := strings.Cut(product, ":")
+		token := testenv.Must(r.Google.Account("ann").Buy(product)).Token
+		return fmt.Appendf(nil, `{"id":%q,"transaction":{"type":"android-playstore","purchaseToken":%q}}`, id, token)
+	}
+	for plan, body := range map[string]func(string) []byte{rig.Yearly: onApple, rig.PlayYearly: onPlay} {
+		subscription := body(plan)
+		first, coins, again := send(r, subscription), send(r, body(rig.Coins)), send(r, subscription)
+		if !first.OK || !coins.OK || first.Data.ID == coins.Data.ID || first.Data.ID != again.Data.ID {
+			t.Errorf("the answers for %s, for coins and for %[1]s again are %+v, %+v and %+v", plan, first, coins, again)
+		}
+	}
+}
+
+func TestTwoInstallsWithNoAccountBothHaveThePurchase(t *testing.T) {
+	r := rig.New(t, rig.Options{})
+	id, onPhone := buy(r, "ann", rig.Yearly)
+	r.Apple.Advance(day)
+	proofs := fields{"phone": onPhone, "tablet": r.JWS("ann", id)}
+	for _, install := range []string{"phone", "tablet", "phone"} {
+		reply := r.Do(http.MethodPost, route+"?anonymous=true", request(sk2(proofs[install]), as(install)))
+		wantOwned(r, rig.Decode[answer](r, reply, http.StatusOK), rig.Yearly)
+	}
+	if got := r.Get("tablet").Status; got != "active" {
+		t.Errorf("the tablet's status is %s", got)
+	}
+	reply := r.Do(http.MethodPost, route+"?anonymous=yes", request(sk2(onPhone), as("phone")))
+	if got := rig.Decode[answer](r, reply, http.StatusOK); got.OK || !strings.Contains(got.Message, "anonymous") {
 		t.Errorf("%+v", got)
 	}
 }
