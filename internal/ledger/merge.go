@@ -90,6 +90,10 @@ func (e *edit) succeed(i int, to string) error {
 		}
 		owner.Anonymous = profile.Anonymous
 	}
+	if e.head.Handle != nil {
+		// More than an import is behind this owner, so no correcting import may replace them.
+		owner.Proof = max(owner.Proof, undated)
+	}
 	e.head.Owners[i], e.taker = owner, to
 	// A purchase token is never newer, so it could never be restored again.
 	if (!owner.Anonymous || owner.Proof == noProof) && e.head.Handle == nil {

@@ -2,6 +2,7 @@ package ledger
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -23,6 +24,9 @@ type Promotion struct {
 	Until time.Time
 }
 
+// ErrPromotionEnded says that an import has ended a promotion which the present file, an older one, still has running.
+var ErrPromotionEnded = errors.New("the promotion has ended")
+
 // ImportPromotion makes a promotion a grant to opts.User, and reports whether that changed anything. It sends no
 // webhook. Told the same again it does nothing, so a grant that support has since withdrawn stays withdrawn.
 func (l *Ledger) ImportPromotion(ctx context.Context, project *config.Project, p Promotion, opts Options) (changed bool, err error) {
@@ -41,6 +45,8 @@ func (l *Ledger) ImportPromotion(ctx context.Context, project *config.Project, p
 			return err
 		case u.ended(until) && (!found || u.ended(old.Until)):
 			return nil
+		case found && u.ended(old.Until) && !moves && opts.Correction == "":
+			return ErrPromotionEnded
 		case moves:
 			if err := u.takePromotion(old, name, p.Entitlement, opts.Correction); err != nil {
 				return err

@@ -5,6 +5,7 @@ import (
 	"compress/gzip"
 	"fmt"
 	"io"
+	"net/http"
 	"slices"
 	"strings"
 	"testing"
@@ -284,6 +285,33 @@ func TestImportedGrantsBesideSupports(t *testing.T) {
 
 	wantText(t, run(r, export(promo("hal", "h1", "01/06/2026 00:00")), 0, 0, 1).reasons[2], "is not a time like")
 	wantText(t, run(r, strings.Replace(export(promo("hal", "h1", june)), `"[`, `"*[`, 1), 0, 0, 1).reasons[2], "is not a list of entitlements")
+}
+
+func TestAnOlderExportDoesNotBringBackARevokedPromotion(t *testing.T) {
+	r := newRig(t, nil)
+	older := export(promo("di", "d1", june))
+	run(r, older, 1, 0, 0)
+	run(r, export(promo("di", "d1", past)), 1, 0, 0)
+	wantText(t, flags{}.want(r, older, importer.Summary{Skipped: 1}).report, "--reassign")
+	wantGrant(r, "di", "none")
+	reassign(r, older, importer.Summary{Imported: 1})
+	wantGrant(r, "di", june)
+}
+
+func TestACorrectionDoesNotUndoAMergeOfAPlayPurchase(t *testing.T) {
+	r := rig.New(t, rig.Options{Google: func(c *playsim.Config) { c.Deliver = nil }})
+	bought := testenv.Must(r.Google.Account("ann").Buy(rig.PlayYearly))
+	file := export([5]string{"before", "before", "play_store", bought.Items[0].OrderID, june})
+	run(r, file, 1, 0, 0)
+	testenv.Check(t, r.Ledger.MergeCustomers(t.Context(), r.Project, "before", "ann"))
+	reassign(r, file, importer.Summary{Failed: 1})
+	if got := r.Get("ann").Entitlements; !slices.Equal(got, []string{"pro"}) {
+		t.Errorf("ann has %v", got)
+	}
+	// The device's token can still restore it.
+	if reply := r.PostToken("bob", bought.Token); reply.Status != http.StatusCreated {
+		t.Error(reply)
+	}
 }
 
 func TestNoImportBringsBackADeletedCustomer(t *testing.T) {

@@ -35,6 +35,7 @@ const (
 	unknownStore = "Counterfoil has no such store; keep these customers where they are, or grant them access through the admin API"
 	overAtGoogle = "they have ended, and Google no longer knows them; there is nothing to do"
 	overPromo    = "they have ended; there is nothing to do"
+	revokedPromo = "another export has ended them; if this file is the newer, --reassign gives them back"
 )
 
 func (r *run) record(ctx context.Context, j *job) error {
@@ -109,7 +110,9 @@ func (r *run) recordPromotion(ctx context.Context, j *job, claim ledger.Options)
 	r.order.wait(&j.turn, id)
 	for _, entitlement := range given.entitlements {
 		changed, err := r.ledger.ImportPromotion(ctx, r.project, ledger.Promotion{ID: id, Entitlement: entitlement, Until: given.end}, claim)
-		if err != nil {
+		if errors.Is(err, ledger.ErrPromotionEnded) {
+			j.skipped = revokedPromo
+		} else if err != nil {
 			return err
 		}
 		j.changed = j.changed || changed
