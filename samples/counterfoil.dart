@@ -38,6 +38,10 @@ class Counterfoil {
   Future<void> stop() => _purchases.cancel();
 
   Future<void> refresh() async {
+    // Google Play offers an unfinished purchase again only when asked. Asking shows the customer nothing.
+    if (defaultTargetPlatform == TargetPlatform.android && await InAppPurchase.instance.isAvailable()) {
+      await InAppPurchase.instance.restorePurchases().catchError(onError);
+    }
     final url = Uri.parse('$base/v1/subscriptions/$publicKey/-?user_id=${Uri.encodeQueryComponent(userId)}');
     final response = await http.get(url, headers: await _headers());
     if (response.statusCode != 200) throw http.ClientException(response.body, url);
