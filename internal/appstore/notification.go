@@ -25,11 +25,11 @@ func (s *Store) NotifyV2(ctx context.Context, project *config.Project, jws strin
 	if err != nil {
 		return nil, refuseJWS(err, jws)
 	}
-	return s.notifyVerified(ctx, project, n, jws)
+	return s.notifyVerified(ctx, project, n, jws, ledger.Options{Pushed: true})
 }
 
 // notifyVerified stores a notification whose signatures the project's verifier has checked, if it is the project's.
-func (s *Store) notifyVerified(ctx context.Context, project *config.Project, n *storekit.Notification, jws string) (*purchase.Notice, error) {
+func (s *Store) notifyVerified(ctx context.Context, project *config.Project, n *storekit.Notification, jws string, opts ledger.Options) (*purchase.Notice, error) {
 	if err := n.CheckBundleID(project.BundleIDs...); err != nil {
 		return nil, refuse(err, input.JWS)
 	}
@@ -44,7 +44,7 @@ func (s *Store) notifyVerified(ctx context.Context, project *config.Project, n *
 	if n.NotificationType == "CONSUMPTION_REQUEST" && n.Transaction != nil && project.Consumption != nil {
 		proof.Notification.FollowUp = consumptionFollowUp
 	}
-	return s.notify(ctx, project, proof)
+	return s.notify(ctx, project, proof, opts)
 }
 
 // NotifyV1 checks and stores a version 1 body, which must be UTF-8 JSON.
@@ -78,7 +78,7 @@ func (s *Store) NotifyV1(ctx context.Context, project *config.Project, body []by
 	if err != nil {
 		return nil, purchase.Refuse(purchase.InvalidField, "Not a version 1 notification: "+err.Error())
 	}
-	return s.notify(ctx, project, proof)
+	return s.notify(ctx, project, proof, ledger.Options{Pushed: true})
 }
 
 // SameSecret compares a password with a secret in constant time. Nothing matches an empty secret.
@@ -118,9 +118,10 @@ func (s *Store) readV1Receipt(ctx context.Context, project *config.Project, n *f
 	}
 }
 
-func (s *Store) notify(ctx context.Context, project *config.Project, proof purchase.Proof) (*purchase.Notice, error) {
+func (s *Store) notify(ctx context.Context, project *config.Project, proof purchase.Proof, opts ledger.Options) (*purchase.Notice, error) {
 	notice := &proof.Notification.Notice
-	if _, err := s.ledger.Record(ctx, project, proof, ledger.Options{IgnoreTokens: project.SkipVerification}); err != nil {
+	opts.IgnoreTokens = project.SkipVerification
+	if _, err := s.ledger.Record(ctx, project, proof, opts); err != nil {
 		return notice, err
 	}
 	if !project.SkipVerification || len(proof.Purchases) == 0 {

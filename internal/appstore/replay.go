@@ -231,7 +231,7 @@ func (p *replayer) storePage(ctx context.Context, page *serverapi.NotificationPa
 func (p *replayer) storeRecord(ctx context.Context, record serverapi.NotificationRecord) error {
 	reset, err := p.resetSince(ctx, record.Notification)
 	if err == nil && !reset {
-		_, err = p.notifyVerified(ctx, p.project, record.Notification, record.SignedPayload)
+		_, err = p.notifyVerified(ctx, p.project, record.Notification, record.SignedPayload, ledger.Options{})
 	}
 	return err
 }

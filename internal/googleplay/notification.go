@@ -24,7 +24,7 @@ func (s *Store) Notify(ctx context.Context, project *config.Project, body []byte
 	case !project.HasPackageName(n.PackageName):
 		return notice, "its package name is not one of the project's", nil
 	case n.Token == "" || n.Kind == playapi.KindRefundReview:
-		return notice, "it changes no purchase", nil
+		return notice, "it changes no purchase", s.ledger.NoteArrival(ctx, project, &notice)
 	}
 	q := question{packageName: n.PackageName, token: n.Token, oneTime: n.OneTime, sure: n.Kind != playapi.KindVoided, isNew: true, heard: status.At(n.Time)}
 	switch {
@@ -35,7 +35,7 @@ func (s *Store) Notify(ctx context.Context, project *config.Project, body []byte
 	}
 	proof, err := s.refresh(ctx, project, q, &purchase.Notification{Notice: notice})
 	if err == nil && len(proof.Purchases) == 0 {
-		return notice, "Google does not answer for its token", nil
+		return notice, "Google does not answer for its token", s.ledger.NoteArrival(ctx, project, &notice)
 	}
 	if len(proof.Purchases) > 0 {
 		notice.Realm, notice.OriginalID = proof.Realm, proof.Purchases[0].OriginalID
@@ -53,7 +53,7 @@ func (s *Store) refresh(ctx context.Context, project *config.Project, q question
 		return proof, err
 	}
 	proof.Notification = cause
-	_, err = s.ledger.Record(ctx, project, proof, ledger.Options{})
+	_, err = s.ledger.Record(ctx, project, proof, ledger.Options{Pushed: cause != nil})
 	return proof, err
 }
 

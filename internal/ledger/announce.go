@@ -16,7 +16,11 @@ const maxEventsPerChange = 36
 // announce writes the edit's events into its owners' timelines, and returns the transaction ids that
 // they name. A purchase with no owner has no timeline: its first owner hears how it stands then.
 func (e *edit) announce(periods []status.Period, credited map[string]map[string]int64) (map[string]bool, error) {
-	if len(e.head.Owners) == 0 || len(periods) == 0 {
+	if len(periods) == 0 {
+		return nil, nil
+	}
+	if len(e.head.Owners) == 0 {
+		e.announceUnowned(periods)
 		return nil, nil
 	}
 	e.head.Announced.Since = cmp.Or(e.head.Announced.Since, e.now)
@@ -138,13 +142,20 @@ func (e *edit) lateCredits(periods []status.Period, credited map[string]map[stri
 	return events
 }
 
-// emit adds an event to a user's timeline, and to the outbox if anyone listens. One that names
-// another user is copied to their timeline under the same id, and is sent once.
-func (u *unit) emit(user string, ev purchase.Event, quiet bool) {
-	ev.ID, ev.UserID, ev.RecordedAt = purchase.NewEventID(u.now.Time()), user, isotime.Time(u.now)
+// stamp gives an event its id and the time.
+func (u *unit) stamp(ev *purchase.Event) {
+	ev.ID, ev.RecordedAt = purchase.NewEventID(u.now.Time()), isotime.Time(u.now)
 	ev.OccurredAt = cmp.Or(ev.OccurredAt, ev.RecordedAt)
 	ev.KeyName = purchase.KeyName(u.ctx)
+}
+
+// emit adds an event to a user's timeline and to the feed, by way of the outbox if anyone listens. One that names
+// another user is copied to their timeline under the same id, and is sent once.
+func (u *unit) emit(user string, ev purchase.Event, quiet bool) {
+	u.stamp(&ev)
+	ev.UserID = user
 	item := schema.Item(u.customer(user).Event(ev.ID), ev)
+	schema.ListInFeed(&item, ev.Environment)
 	if !quiet && u.project.SendsEvents() {
 		item.Queue, item.DueAt = schema.OutboxQueue(schema.ShardOf(item.Key)), u.now.Time()
 	}

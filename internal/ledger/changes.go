@@ -101,6 +101,7 @@ func (e *edit) lapse(r *status.Record, trustSilence bool) []purchase.Event {
 		}
 	case r.State == status.StatePaused && untold(&told.Expiry):
 		ev = e.describe(purchase.Paused, &r.Period, r.Until)
+		ev.AutoResumeDate = isotime.Time(billing.Resumes)
 	case (graceOver || r.State == status.StateExpired) && confirmed && untold(&told.Expiry):
 		ended := max(r.Until, min(graceEnd, e.now))
 		if ended <= told.Since {

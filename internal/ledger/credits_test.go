@@ -11,6 +11,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
@@ -135,4 +136,45 @@ func TestCoinsFromBeforeCreditsSinceNeverMoveABalance(t *testing.T) {
 		}
 	}
 	wantCoins(t, r, token, 100)
+}
+
+func TestAnAdjustmentIsMadeOnceAndSurvivesRepairAndMerge(t *testing.T) {
+	r := rig.New(t, rig.Options{})
+	adjust := func(user, key string, coins int64) (bool, error) {
+		_, repeat, err := r.Ledger.Adjust(t.Context(), r.Project, user, ledger.Spending{
+			IdempotencyKey: key, Environment: "Production", Amounts: map[string]int64{"coins": coins}, Reason: "goodwill",
+		})
+		return repeat, err
+	}
+	if testenv.Must(adjust("ann", "a", 50)) || !testenv.Must(adjust("ann", "a", 50)) {
+		t.Error("only the second call is a repeat")
+	}
+	wantCoins(t, r, "ann", 50)
+	if _, err := spend(r, "ann", "a", 50); !refusedAs(err, purchase.KeyReused) {
+		t.Errorf("a spend under an adjustment's key: %v", err)
+	}
+	if _, err := adjust("ann", "b", -51); !refusedAs(err, purchase.InsufficientBalance) {
+		t.Errorf("removing more than there is: %v", err)
+	}
+	testenv.Must(adjust("ann", "b", -20))
+
+	// The simulator's coins are in another realm than those given before any purchase, and can still be spent.
+	bought := r.Buy("ann", rig.Coins)
+	testenv.Must(spend(r, "ann", "c", 100))
+	testenv.Check(t, r.Ledger.MergeCustomers(t.Context(), r.Project, "ann", "bob"))
+	if mended := repair(t, r); len(mended) > 0 || !testenv.Must(adjust("bob", "a", 50)) {
+		t.Errorf("the repair did %v, or the merge lost the key", mended)
+	}
+	wantCoins(t, r, "bob", 30)
+	r.Damage("bob", schema.BalancePrefix, "{")
+	repair(t, r)
+	wantCoins(t, r, "bob", 30)
+
+	// Credits may be added to a debt that they do not clear.
+	testenv.Must(spend(r, "bob", "d", 30))
+	testenv.Check(t, r.Apple.Account("ann").Refund(bought.ID, simulator.OtherReason))
+	testenv.Must(adjust("bob", "e", 10))
+	wantCoins(t, r, "bob", -90)
+	testenv.Check(t, r.Ledger.DeleteCustomer(t.Context(), r.Project, "bob"))
+	wantNoTrace(t, r, "bob", "goodwill")
 }

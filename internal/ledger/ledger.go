@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"sync"
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
@@ -23,6 +24,9 @@ type Ledger struct {
 	// CatalogueGap, when set, hears of each changed purchase whose product is missing from the
 	// catalogue, or needs a duration there.
 	CatalogueGap func(ctx context.Context, project *config.Project, productID, problem string)
+
+	// arrivals has the keys of [schema.ArrivalKey] that are known to be stored.
+	arrivals sync.Map
 }
 
 // ErrNotFound means that no such purchase is stored.

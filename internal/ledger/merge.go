@@ -160,7 +160,7 @@ func (u *unit) moveItem(item storage.Item, from, to string) (bool, error) {
 			return false, err
 		}
 		item.Data = schema.Encode(ev)
-		// Of an event between these two users, the copy that is replaced may be the one that waits to be sent.
+		// Of an event between these two users, the copy that is replaced may be the one that is in the outbox or the feed.
 		if held := u.seen[target]; held.Queue != "" {
 			item.Queue, item.DueAt = held.Queue, held.DueAt
 		}

@@ -31,6 +31,8 @@ type Options struct {
 	NoTransfer bool
 	// IgnoreTokens keeps an appAccountToken from naming an owner this time.
 	IgnoreTokens bool
+	// Pushed says that the store itself sent the proof's notification to us.
+	Pushed bool
 	// CheckedAt, when set, says that Apple was asked about these purchases then.
 	CheckedAt time.Time
 }
@@ -101,8 +103,13 @@ func (l *Ledger) recordProof(ctx context.Context, project *config.Project, proof
 
 // record plans the part of a proof that batch indexes. The notification itself goes with the first purchase.
 func (u *unit) record(proof purchase.Proof, opts Options, batch []int, outcomes []Outcome) error {
-	notify := proof.Notification != nil && (len(batch) == 0 || slices.Contains(batch, 0)) && worthKeeping(u.project, proof.Notification)
-	var keys []storage.Key
+	first := proof.Notification != nil && (len(batch) == 0 || slices.Contains(batch, 0))
+	notify := first && worthKeeping(u.project, proof.Notification)
+	var arrival []storage.Key
+	if first && opts.Pushed {
+		arrival = u.unknownArrival(&proof.Notification.Notice)
+	}
+	keys := slices.Clone(arrival)
 	if notify {
 		keys = append(keys, schema.NoticeKey(u.project.ID, proof.Notification.ID))
 	}
@@ -154,10 +161,10 @@ func (u *unit) record(proof purchase.Proof, opts Options, batch []int, outcomes 
 			return err
 		}
 	}
-	if notify {
-		return u.keepNotification(&proof)
+	if err := u.noteArrival(arrival); err != nil || !notify {
+		return err
 	}
-	return nil
+	return u.keepNotification(&proof)
 }
 
 func (u *unit) recordPurchase(proof purchase.Proof, facts status.Purchase, opts Options) (Outcome, error) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"math/rand/v2"
 	"slices"
+	"sync"
 
 	"golang.org/x/sync/errgroup"
 
@@ -33,6 +34,7 @@ type unit struct {
 	ctx      context.Context
 	table    storage.Table
 	stores   Stores
+	arrivals *sync.Map
 	project  *config.Project
 	now      status.Instant
 	firstTry bool
@@ -61,7 +63,7 @@ type staged struct {
 
 func (l *Ledger) newUnit(ctx context.Context, project *config.Project, firstTry bool) *unit {
 	return &unit{
-		ctx: ctx, table: l.Table, stores: l.Stores, project: project, now: status.At(l.Now()), firstTry: firstTry,
+		ctx: ctx, table: l.Table, stores: l.Stores, arrivals: &l.arrivals, project: project, now: status.At(l.Now()), firstTry: firstTry,
 		seen: map[storage.Key]storage.Item{}, index: map[storage.Key]int{}, gaps: map[string]string{}, told: map[string]bool{},
 		holdings: map[string]customer.Holdings{},
 	}

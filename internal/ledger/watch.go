@@ -198,7 +198,7 @@ func (w *watching) endIsNews(grant schema.Grant) (user string, news bool, err er
 	return w.spelling(schema.Readable[purchase.Event](items)), !retired.Same(grant) && (w.watched || slices.ContainsFunc(items, waits)), err
 }
 
-func waits(item storage.Item) bool { return item.Queue != "" }
+func waits(item storage.Item) bool { return item.Queue != "" && !schema.InFeed(item) }
 
 // spelling returns the user id as the app wrote it. A key has a UUID in lower case.
 func (w *watching) spelling(events []purchase.Event) string {

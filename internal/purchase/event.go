@@ -37,6 +37,7 @@ type Event struct {
 	PeriodType            status.PeriodType `json:"period_type,omitempty"`
 	ExpiresDate           isotime.Time      `json:"expires_date,omitempty"`
 	GracePeriodEnd        isotime.Time      `json:"grace_period_end,omitempty"`
+	AutoResumeDate        isotime.Time      `json:"auto_resume_date,omitempty"`
 	AutoRenewEnabled      *bool             `json:"auto_renew_enabled,omitempty"`
 	RenewsInto            string            `json:"renews_into,omitempty"`
 	// Price is in thousandths of Currency's unit.

@@ -31,6 +31,7 @@ const (
 	Granted         EventType = "granted"
 	GrantWithdrawn  EventType = "grant_withdrawn"
 	CreditsSpent    EventType = "credits_spent"
+	CreditsAdjusted EventType = "credits_adjusted"
 	Merged          EventType = "merged"
 	TokenLinked     EventType = "token_linked"
 	ConsentChanged  EventType = "consent_changed"
@@ -45,6 +46,6 @@ func EventTypes() []EventType {
 		Purchased, Renewed, ProductChanged, AutoRenewChanged, BillingIssue, Expired, Paused, Refunded,
 		RefundReversed, Revoked, Extended, Transferred, Credited, Corrected, Granted, GrantWithdrawn, CreditsSpent,
 		Merged, TokenLinked, ConsentChanged, SandboxReset, AppleRequested, GoogleRequested,
-		GrantExpired, EntitlementsChanged,
+		GrantExpired, EntitlementsChanged, CreditsAdjusted,
 	}
 }

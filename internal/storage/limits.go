@@ -105,7 +105,7 @@ func (r Range) Normalize() (Range, bool, error) {
 
 // Validate reports false when the range can hold no entry.
 func (r DueRange) Validate() (bool, error) {
-	if r.Limit < 0 || r.After != nil && !r.After.Storable() {
+	if r.Limit < 0 || r.After != nil && (r.Descending || !r.After.Storable()) {
 		return false, fmt.Errorf("%w: a negative limit, or a position that is no entry", ErrInvalid)
 	}
 	finished := r.After != nil && r.After.At.UnixMilli() > r.Until.UnixMilli()

@@ -99,6 +99,8 @@ type DueRange struct {
 	Until time.Time
 	// After, when set, is the last entry of the previous page.
 	After *Due
+	// Descending gives the latest first, and takes no After: to continue, lower Until.
+	Descending bool
 	// Limit is the most entries to return. 0 means all.
 	Limit int
 }

@@ -160,6 +160,14 @@ type Spent struct {
 	Repeated bool `json:"repeated"`
 }
 
+// Adjusted is the result of an adjustment, as [Spent] is of a spend.
+type Adjusted struct {
+	UserID   string             `json:"user_id"`
+	Adjusted map[string]int64   `json:"adjusted"`
+	Balances []customer.Balance `json:"balances"`
+	Repeated bool               `json:"repeated"`
+}
+
 // Deleted confirms a deletion.
 type Deleted struct {
 	UserID  string `json:"user_id"`

@@ -2,22 +2,12 @@ package admin
 
 import (
 	"cmp"
-	"fmt"
-	"maps"
-	"slices"
 	"strings"
 	"time"
 
-	"github.com/counterfoil-iap/counterfoil/internal/api"
-	"github.com/counterfoil-iap/counterfoil/internal/ledger"
-	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger/support"
-	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 )
-
-// maxSpendNames is how many kinds of credit one spend may take.
-const maxSpendNames = 20
 
 func getCustomer(c *call) error {
 	var text *string
@@ -77,34 +67,6 @@ func withdraw(c *call) error {
 		return err
 	}
 	return c.customerAfter(c.Ledger.Withdraw(c.Context(), c.project, c.user, entitlement, body.Reason))
-}
-
-func spend(c *call) error {
-	body, err := readBody[spendBody](c)
-	key, badKey := c.idempotencyKey()
-	environment := cmp.Or(body.Environment, purchase.Production)
-	if err := cmp.Or(err, badKey, checkAmounts(body.Amounts), oneOf("environment", environment, allEnvironments...), body.check()); err != nil {
-		return err
-	}
-	left, repeated, err := c.Ledger.Spend(c.Context(), c.project, c.user, ledger.Spending{
-		IdempotencyKey: key, Environment: environment, Amounts: body.Amounts, Reason: body.Reason,
-	})
-	return answer(c, Spent{UserID: c.user, Spent: body.Amounts, Balances: customer.Balances(left), Repeated: repeated}, err)
-}
-
-func checkAmounts(amounts map[string]int64) error {
-	if len(amounts) == 0 || len(amounts) > maxSpendNames {
-		return api.Invalid(fmt.Sprintf(`Required: 1 to %d amounts by name, like {"coins": 30}`, maxSpendNames), "amounts")
-	}
-	for _, name := range slices.Sorted(maps.Keys(amounts)) {
-		if err := checkName(name, "amounts"); err != nil {
-			return err
-		}
-		if amounts[name] < 1 {
-			return api.Invalid("Expected a whole number above zero", "amounts", name)
-		}
-	}
-	return nil
 }
 
 func merge(c *call) error {

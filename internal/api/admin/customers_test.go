@@ -222,3 +222,25 @@ func TestFailedDeliveriesAreListedAndReplayed(t *testing.T) {
 		refused(t, r.Admin("POST", "/notifications/"+id+"/replay", ""), api.CodeNotFound, "")
 	}
 }
+
+func TestAdjustingCredits(t *testing.T) {
+	r := rig.New(t, rig.Options{Project: func(p *config.Project) { p.Sandbox = config.SandboxDeny }})
+	const path, key = "/customers/ann/credits", "Idempotency-Key"
+	r.Buy("ann", rig.Coins)
+	for _, repeated := range []bool{false, true} {
+		got := ok[admin.Adjusted](r, "POST", path, `{"amounts": {"coins": -30, "gems": 5}, "reason": "a swap"}`, key, "k")
+		same(t, "the answer", fmt.Sprint(got.Repeated, got.Balances[0].Amount, got.Balances[1].Amount), fmt.Sprint(repeated, 70, 5))
+	}
+	ev := lastEvent(r, "ann")
+	same(t, "the event", fmt.Sprint(ev.Type, " ", ev.Reason, " ", ev.Credits), "credits_adjusted a swap map[coins:-30 gems:5]")
+
+	refused(t, r.Admin("POST", path, `{"amounts": {"coins": 1}, "reason": "r"}`), api.CodeValidation, key)
+	for body, mention := range map[string]string{
+		`{"amounts": {"coins": 1}, "reason": " "}`:                           "reason",
+		`{"amounts": {"coins": 0}, "reason": "r"}`:                           "above zero to add",
+		`{"amounts": {"coins": -9223372036854775808}, "reason": "r"}`:        "billion",
+		`{"amounts": {"coins": 1}, "reason": "r", "environment": "Sandbox"}`: "settings",
+	} {
+		refused(t, r.Admin("POST", path, body, key, "other"), api.CodeValidation, mention)
+	}
+}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"net/http"
+	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/api"
 	"github.com/counterfoil-iap/counterfoil/internal/jobs/outbox"
@@ -19,6 +20,17 @@ func listFailed(c *call) error {
 	return page(c, func(cursor string, limit int) (outbox.Page, error) {
 		return c.Outbox.Failed(c.Context(), c.project, cursor, limit)
 	})
+}
+
+func replayFailed(c *call) error {
+	if err := noBody(c); err != nil {
+		return err
+	}
+	replayed, err := c.Outbox.ReplayFailed(c.Context(), c.project, time.Now().Add(replayAtOnce))
+	if err != nil {
+		return err
+	}
+	return api.JSON(c.Call, http.StatusAccepted, replayed)
 }
 
 func replayEvent(c *call) error {

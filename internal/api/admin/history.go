@@ -10,7 +10,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
 )
 
-// replayAtOnce is how long a request works on a replay. The scheduled job does the rest.
+// replayAtOnce is how long a request works on a replay. The scheduled job, or the next request, does the rest.
 const replayAtOnce = 10 * time.Second
 
 type historyBody struct {

@@ -38,9 +38,11 @@ func endpoints() []endpoint {
 		paged, realm         = "cursor limit", "environment trust"
 	)
 	return []endpoint{
-		{read, get, "/project", "", getProject},                     // -> Project
-		{read, get, "/lookup", "q", lookUp},                         // -> support.Matches
-		{read, post, "/inspect", "device_identifier", inspectProof}, // the proof, as pasted -> Inspection
+		{read, get, "/project", "", getProject},                                   // -> Project
+		{read, get, "/stores", "", listStores},                                    // -> support.Stores
+		{read, get, "/activity", paged + " type store environment", listActivity}, // -> support.TimelinePage
+		{read, get, "/lookup", "q", lookUp},                                       // -> support.Matches
+		{read, post, "/inspect", "device_identifier", inspectProof},               // the proof, as pasted -> Inspection
 
 		{read, get, "/overview", "from to store product_id", getOverview}, // -> report.Overview
 		{support, post, "/overview/refresh", "", refreshOverview},         // -> report.Overview
@@ -54,6 +56,7 @@ func endpoints() []endpoint {
 		{support, put, "/customers/{userId}/grants/{entitlement}", "", grant},    // grantBody -> support.Report
 		{support, del, "/customers/{userId}/grants/{entitlement}", "", withdraw}, // grantBody -> support.Report
 		{support, post, "/customers/{userId}/spend", "", spend},                  // Idempotency-Key, spendBody -> Spent
+		{support, post, "/customers/{userId}/credits", "", adjust},               // Idempotency-Key, spendBody -> Adjusted
 		{admin, post, "/customers/{userId}/merge", "", merge},                    // mergeBody -> support.Report
 		{admin, post, "/customers/{userId}/tokens", "", linkToken},               // tokenBody -> support.Report
 		{admin, post, "/customers/{userId}/consent", "", setConsent},             // consentBody -> support.Report
@@ -81,6 +84,7 @@ func endpoints() []endpoint {
 		{admin, post, "/offers/introductory-eligibility", "", forApple(signIntroductory)}, // introductoryBody -> OfferJWS
 
 		{read, get, "/deliveries/failed", paged, listFailed},                              // -> outbox.Page
+		{support, post, "/deliveries/failed/replay", "", replayFailed},                    // -> outbox.Replayed
 		{support, post, "/notifications/{notificationId}/replay", "", replayNotification}, // -> outbox.Page
 
 		{support, post, "/notification-history", "", forApple(replayHistory)}, // historyBody -> appstore.Replay

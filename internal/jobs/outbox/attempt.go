@@ -66,7 +66,7 @@ func (d *dispatcher) do(t task, l *routeQueue) error {
 		return err
 	}
 	item := items[0]
-	if stateOf(item) != Pending {
+	if stateOf(item) != Pending || schema.InFeed(item) {
 		return nil
 	}
 	// A new event is due whatever its time says, since the clock that stamped it may be ahead of this one.

@@ -3,14 +3,13 @@ package outbox
 import (
 	"errors"
 	"strings"
-	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 )
 
-// fanOut takes an event out of the outbox queue and, in the same commit, makes a delivery for each endpoint.
+// fanOut moves an event from the outbox queue to the feed and, in the same commit, makes a delivery for each endpoint.
 func (d *dispatcher) fanOut(item storage.Item, turn uint64) error {
 	ev, damage := schema.Decode[purchase.Event](item)
 	// A damaged event has no type, so it passes every filter, and each endpoint's delivery then fails.
@@ -61,7 +60,7 @@ func (d *dispatcher) createDeliveries(item storage.Item, ev *purchase.Event, key
 		writes[i] = p.put()
 	}
 	sent := item
-	sent.Queue, sent.DueAt = "", time.Time{}
+	schema.ListInFeed(&sent, ev.Environment)
 	if err := d.commitBeside(d.ctx, item, append(writes, replace(&sent))); err != nil {
 		return err
 	}

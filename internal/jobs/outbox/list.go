@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/base64"
 	"encoding/json"
-	"slices"
 	"strings"
 	"time"
 
@@ -99,16 +98,9 @@ func (o *Outbox) Failed(ctx context.Context, project *config.Project, cursor str
 		entries = entries[:limit]
 		page.NextCursor = base64.RawURLEncoding.EncodeToString(schema.Encode(entries[limit-1]))
 	}
-	keys := make([]storage.Key, len(entries))
-	for i, entry := range entries {
-		keys[i] = entry.Key
-	}
-	items, err := o.env.Table.Get(ctx, keys...)
-	if err != nil {
-		return Page{}, err
-	}
-	page.Deliveries = describeAll(slices.DeleteFunc(items, func(item storage.Item) bool { return item.Queue != r.Queue }))
-	return page, nil
+	items, err := o.stillFailed(ctx, entries)
+	page.Deliveries = describeAll(items)
+	return page, err
 }
 
 func isDelivery(key storage.Key) bool { return strings.HasPrefix(key.Sort, schema.DeliveryPrefix) }

@@ -225,3 +225,28 @@ func TestListsPageAndKeepToTheirProject(t *testing.T) {
 		}
 	})
 }
+
+func TestEveryFailedDeliveryIsReplayed(t *testing.T) {
+	inFakeTime(t, func(t *testing.T, f *fixture) {
+		const failures = 130
+		f.main.answer(http.StatusInternalServerError)
+		for i := range failures {
+			f.grant(fmt.Sprint("u", i), "pro")
+		}
+		f.run()
+		f.runAfter(73 * time.Hour)
+		f.main.answer(http.StatusNoContent)
+		attempts := len(f.main.got())
+
+		// A call that has run out of time does one page.
+		for _, want := range []outbox.Replayed{{Queued: 100}, {Queued: failures - 100, Done: true}, {Done: true}} {
+			if got := testenv.Must(f.box.ReplayFailed(f.ctx, f.Project, time.Time{})); got != want {
+				t.Fatalf("got %+v, want %+v", got, want)
+			}
+		}
+		f.run()
+		f.main.want(t, attempts+failures)
+		f.only("u0", outbox.Delivered)
+		f.wantNothingQueued()
+	})
+}

@@ -47,9 +47,11 @@ func (s *Table) Due(ctx context.Context, r storage.DueRange) ([]storage.Due, err
 	if ok, err := r.Validate(); !ok {
 		return nil, err
 	}
-	w := walk{prefix: appendName(nil, r.Queue), limit: r.Limit}
+	w := walk{prefix: appendName(nil, r.Queue), descending: r.Descending, limit: r.Limit}
 	if r.After != nil {
 		w.after = dueKey(r.Queue, r.After.At, r.After.Key)
+	} else if r.Descending {
+		w.after = dueKey(r.Queue, r.Until.Add(time.Millisecond), storage.Key{})
 	}
 	return view(ctx, s, func(tx *bbolt.Tx) (entries []storage.Due, err error) {
 		for k := range w.over(tx.Bucket(dueBucket)) {

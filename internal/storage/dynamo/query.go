@@ -41,6 +41,7 @@ func (s *Table) Due(ctx context.Context, r storage.DueRange) ([]storage.Due, err
 	in := &dynamodb.QueryInput{
 		TableName:                 &s.table,
 		IndexName:                 new(dueIndex),
+		ScanIndexForward:          new(!r.Descending),
 		KeyConditionExpression:    new(attrQueue + " = :queue AND " + attrDue + " <= :until"),
 		ExpressionAttributeValues: attributes{":queue": text(r.Queue), ":until": number(r.Until.UnixMilli())},
 	}

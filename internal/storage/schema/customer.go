@@ -193,6 +193,16 @@ type Profile struct {
 type Spend struct {
 	Amounts map[string]int64 `json:"a"`
 	Left    Balance          `json:"l"`
+	// Adjustment says that the amounts were added, and not spent.
+	Adjustment bool `json:"j,omitempty"`
+}
+
+// Format is 2 for an adjustment, which format 1 would take for a spend that has been made.
+func (s Spend) Format() int {
+	if s.Adjustment {
+		return 2
+	}
+	return 1
 }
 
 // HeadOf returns the key of the head that a [Customer.View] is a copy of.

@@ -152,6 +152,8 @@ func (s suite) dueIndex() {
 	r := storage.DueRange{Queue: "q", Until: noon}
 	s.isDue(r, unset, early, exact)
 	s.isDue(storage.DueRange{Queue: "q", Until: noon, Limit: 2}, unset, early)
+	s.isDue(storage.DueRange{Queue: "q", Until: noon, Descending: true}, exact, early, unset)
+	s.isDue(storage.DueRange{Queue: "q", Until: late.DueAt, Descending: true, Limit: 2}, late, exact)
 	s.isDue(storage.DueRange{Queue: "q", Until: noon, After: &storage.Due{Key: late.Key, At: late.DueAt}})
 
 	late.DueAt = noon.Add(-time.Minute)
