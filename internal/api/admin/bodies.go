@@ -6,6 +6,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger/support"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
 	"github.com/counterfoil-iap/counterfoil/shared/partner"
 )
@@ -105,10 +106,12 @@ type Project struct {
 	Ownership    config.Ownership     `json:"ownership"`
 	Sandbox      config.SandboxPolicy `json:"sandbox"`
 	// Entitlements and Credits are the names that the catalogue uses.
-	Entitlements []string  `json:"entitlements"`
-	Credits      []string  `json:"credits"`
-	Features     Features  `json:"features"`
-	Webhooks     []Webhook `json:"webhooks"`
+	Entitlements []string `json:"entitlements"`
+	Credits      []string `json:"credits"`
+	// EventTypes are those that the feed and a webhook's filter take.
+	EventTypes []purchase.EventType `json:"event_types"`
+	Features   Features             `json:"features"`
+	Webhooks   []Webhook            `json:"webhooks"`
 	// Now is the service's clock, which --now can pin.
 	Now      isotime.Time `json:"now"`
 	Verified *bool        `json:"verified,omitempty"`

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
 )
@@ -15,7 +16,7 @@ func getProject(c *call) error {
 	described := Project{
 		ID: p.ID, PublicKey: p.PublicKey, BundleIDs: append([]string{}, p.BundleIDs...), PackageNames: []string{}, Ownership: p.Ownership, Sandbox: p.Sandbox,
 		Webhooks: []Webhook{}, Now: isotime.Of(c.Now), Verified: customer.FalseIf(p.SkipVerification),
-		Key: Key{c.key.Name, c.key.Role},
+		Key: Key{c.key.Name, c.key.Role}, EventTypes: purchase.EventTypes(),
 		Features: Features{
 			AppStoreAPI: p.AppStoreAPI != nil, SharedSecret: p.SharedSecret != "", V1Notifications: p.V1Notifications,
 			Consumption: p.Consumption != nil, EventBus: p.EventBus != "", ForwardNotifications: p.ForwardNotifications != "",

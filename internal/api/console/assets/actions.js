@@ -3,17 +3,21 @@
 import * as api from './api.js';
 import { ask } from './dialog.js';
 import { el, fill, joined } from './dom.js';
-import { dayText } from './format.js';
+import { count, dayText } from './format.js';
 import { refresh } from './links.js';
 import { field, id, name } from './parts.js';
+import { company } from './stores.js';
 
-const input = (attributes) => el('input', { autocomplete: 'off', autocapitalize: 'off', spellcheck: 'false', ...attributes });
+export const input = (attributes) => el('input', { autocomplete: 'off', autocapitalize: 'off', spellcheck: 'false', ...attributes });
 
-const strong = (text) => el('strong', {}, name(text));
+export const strong = (text) => el('strong', {}, name(text));
 
-function reasonField() {
-  const control = el('input', { name: 'reason', maxlength: 500, autocomplete: 'off' });
-  return [control, field('Reason (optional)', control, 'It is kept with the event, and sent in its webhook.')];
+/** A dialog keeps one key, so that confirming again after a lost answer changes nothing twice. randomUUID would need HTTPS. */
+export const newIdempotencyKey = () => crypto.getRandomValues(new Uint32Array(4)).join('-');
+
+export function reasonField({ required = false } = {}) {
+  const control = el('input', { name: 'reason', maxlength: 500, autocomplete: 'off', required });
+  return [control, field(required ? 'Reason' : 'Reason (optional)', control, 'It is kept with the event, and sent in its webhook.')];
 }
 
 export function grant(report) {
@@ -86,24 +90,25 @@ export function transfer(purchase) {
 }
 
 export function reverify(purchase) {
+  const store = company(purchase);
   ask({
-    title: 'Re-verify with Apple?',
-    text: ['Ask Apple how ', strong(purchase.product_id), ' stands now, and record the answer. It may give access or end it.'],
+    title: `Re-verify with ${store}?`,
+    text: [`Ask ${store} how `, strong(purchase.product_id), ' stands now, and record the answer. It may give access or end it.'],
     confirm: 'Re-verify',
     async act() {
       const result = await api.reverify(purchase);
-      if (!result.known_to_apple) return 'Apple no longer knows this purchase. What is stored still stands.';
-      return result.changed ? 'Apple had news, which is now recorded.' : 'Apple agrees with what is stored.';
+      if (!result.known_to_apple) return `${store} no longer knows this purchase. What is stored still stands.`;
+      return result.changed ? `${store} had news, which is now recorded.` : `${store} agrees with what is stored.`;
     },
     done: refresh,
   });
 }
 
 /** Brings in a purchase that neither the app nor a notification has told of. */
-export function fetchFromApple(transactionId) {
+export function fetchFromStore(store, transactionId) {
   ask({
-    title: 'Fetch from Apple?',
-    text: ['Ask Apple for transaction ', id(transactionId), ' and record it. You can then transfer it to a user.'],
+    title: `Fetch from ${store}?`,
+    text: [`Ask ${store} for `, id(transactionId), ' and record it. You can then transfer it to a user.'],
     confirm: 'Fetch',
     async act() {
       await api.reverify({ original_transaction_id: transactionId });
@@ -112,6 +117,8 @@ export function fetchFromApple(transactionId) {
     done: refresh,
   });
 }
+
+const reloadDeliveries = () => document.querySelector('.deliveries')?.dispatchEvent(new Event('reload'));
 
 /** With no endpoint_id, an event goes to every endpoint that takes it. */
 export function replay({ user_id, event_id, event_type, endpoint_id, notification_id, notification_type }) {
@@ -126,6 +133,23 @@ export function replay({ user_id, event_id, event_type, endpoint_id, notificatio
       const queued = await (notification_id ? api.replayNotification(notification_id) : api.replayEvent(user_id, { event_id, endpoint_id }));
       return ['Queued for ', joined(queued.deliveries.map((d) => name(d.endpoint_id)), ', '), '.'];
     },
-    done: () => document.querySelector('.deliveries')?.dispatchEvent(new Event('reload')),
+    done: reloadDeliveries,
+  });
+}
+
+export function replayAll() {
+  let queued = 0;
+  ask({
+    title: 'Replay every failed delivery?',
+    text: 'Each is sent again under the same id, with a full round of retries. Mend the endpoint first.',
+    confirm: 'Replay all',
+    async act() {
+      for (let done = false; !done;) {
+        const part = await api.replayFailed();
+        [queued, done] = [queued + part.queued, part.done];
+      }
+      return `Queued ${count(queued, 'delivery', 'deliveries')}.`;
+    },
+    done: reloadDeliveries,
   });
 }

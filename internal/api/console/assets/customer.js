@@ -2,6 +2,7 @@
 
 import { grant, withdraw } from './actions.js';
 import * as api from './api.js';
+import { adjustCredits, deleteCustomer, merge } from './customer-actions.js';
 import { deliveryTable } from './deliveries.js';
 import { el, joined } from './dom.js';
 import { eventTable } from './events.js';
@@ -23,6 +24,8 @@ export async function customerView(params) {
         el('div', {}, el('h1', { tabindex: -1 }, name(user)), small('As of ', moment(report.at), '. Times are UTC.')),
         el('div', { class: 'row' },
           button('Refresh', refresh),
+          may('admin') && button('Merge', () => merge(report)),
+          may('admin') && report.known && button('Delete', () => deleteCustomer(report)),
           may('support') && button('Grant access', () => grant(report), { class: 'primary' }))),
       verdict(tone(report), report.summary),
       el('div', { class: 'columns overview' }, entitlements(report), balances(report), grants(report)),
@@ -49,7 +52,9 @@ function balances(report) {
   const rows = report.balances.map((b) => el('li', { class: 'row' },
     el('span', {}, el('strong', { class: 'amount' }, b.amount.toLocaleString('en')), ' ', name(b.name)),
     b.environment !== 'Production' && badge('warn', b.environment)));
-  return card('Balances', rows.length ? el('ul', {}, rows) : empty('None'));
+  return card('Balances', el('div', { class: 'spread' },
+    rows.length ? el('ul', {}, rows) : empty('None'),
+    may('support') && button('Adjust', () => adjustCredits(report), { class: 'small', 'aria-label': 'Adjust credits' })));
 }
 
 function grants(report) {
@@ -65,7 +70,7 @@ function purchases(report, user) {
   return card('Purchases',
     blocks.length
       ? el('div', { class: 'stack divided' }, blocks)
-      : empty('No subscription or unlock. If the customer says they paid, search for the order id on their invoice from Apple.'),
+      : empty('No subscription or unlock. If the customer says they paid, search for the order id on their invoice from Apple or Google.'),
     notShown(report.omitted.purchases, 'older purchase'),
     tokens.length > 0 && facts([['Linked app account tokens', joined(tokens.map(id), ', '), 'wide']]));
 }

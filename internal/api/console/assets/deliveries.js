@@ -1,6 +1,6 @@
 // Webhook deliveries: one customer's, and all that have failed.
 
-import { replay } from './actions.js';
+import { replay, replayAll } from './actions.js';
 import * as api from './api.js';
 import { el } from './dom.js';
 import { count, moment, words } from './format.js';
@@ -36,18 +36,21 @@ export function deliveryTable(user) {
   });
 }
 
-export function failedView() {
+export async function failedView() {
+  const project = await api.project();
   return {
     title: 'Failed deliveries',
     content: [
-      heading('Failed deliveries', 'These were retried for about three days and never accepted. Mend the endpoint, then replay them. Times are UTC.'),
+      el('div', { class: 'spread' },
+        heading('Failed deliveries', 'These were retried for about three days and never accepted. Mend the endpoint, then replay them. Times are UTC.'),
+        may('support') && button('Replay all', replayAll, { class: 'primary' })),
       el('section', { class: 'card', 'aria-label': 'Failed deliveries' }, pagedTable({
         key: 'deliveries',
         none: 'No delivery has failed.',
         fetchPage: api.failedDeliveries,
         columns: [['Customer', (d) => customerLink(d.user_id)], ...COLUMNS],
       })),
-      historyCard(),
+      project.bundle_ids?.length > 0 && historyCard(),
     ],
   };
 }

@@ -3,17 +3,17 @@
 import { replay } from './actions.js';
 import * as api from './api.js';
 import { joined } from './dom.js';
-import { day, moment, money, words } from './format.js';
+import { count, day, moment, money, words } from './format.js';
 import { customerLink } from './links.js';
 import { pagedTable } from './paged.js';
 import { button, name, small } from './parts.js';
 import { may } from './session.js';
+import { company } from './stores.js';
 
 const SOURCES = {
   client: 'The app',
   v1: 'Apple (V1)',
   v2: 'Apple',
-  fetched: 'A check with Apple',
   schedule: 'The schedule',
   admin: 'A secret key',
   import: 'An import',
@@ -28,9 +28,9 @@ export function eventTable(user) {
     fetchPage: (cursor) => api.events(user, cursor),
     columns: [
       ['Recorded', when],
-      ['Event', (e) => [words(e.type), small(name(e.product_id ?? e.entitlement))]],
+      ['Event', eventName],
       ['Details', details],
-      ['Told by', (e) => [SOURCES[e.source] ?? e.source, small(e.notification_type), small(name(e.key_name))]],
+      ['Told by', (e) => [source(e), small(e.notification_type), small(name(e.key_name))]],
       ['', (e) => may('support') && button('Replay', () => replay({ user_id: user, event_id: e.id, event_type: e.type }), {
         class: 'small', 'aria-label': `Replay ${e.type}, ${e.recorded_at}`,
       })],
@@ -38,12 +38,25 @@ export function eventTable(user) {
   });
 }
 
-function when(e) {
+// A Play notification only says which purchase to ask Google about.
+function source(e) {
+  if (e.source === 'fetched') return e.notification_type ? company(e) : `A check with ${company(e)}`;
+  return SOURCES[e.source] ?? e.source;
+}
+
+function typeName(e) {
+  if (e.type === 'apple_requested') return `Asked of ${company(e)}`;
+  return e.type === 'refunded' && e.refunded_quantity > 0 ? 'Refunded in part' : words(e.type);
+}
+
+export const eventName = (e) => [typeName(e), small(name(e.product_id ?? e.entitlement))];
+
+export function when(e) {
   const differs = e.occurred_at && Math.abs(Date.parse(e.occurred_at) - Date.parse(e.recorded_at)) > NOTABLE_GAP_MS;
   return [moment(e.recorded_at), differs && small('Effective ', day(e.occurred_at))];
 }
 
-function details(e) {
+export function details(e, { environment = true } = {}) {
   const starts = ['purchased', 'renewed', 'product_changed', 'extended', 'granted'].includes(e.type);
   const credits = Object.entries(e.credits ?? {}).map(([what, n]) => [`${n > 0 ? '+' : '−'}${Math.abs(n)} `, name(what)]);
   return joined([
@@ -54,9 +67,11 @@ function details(e) {
     starts && words(e.period_type),
     starts && e.expires_date && ['Until ', day(e.expires_date)],
     e.type === 'billing_issue' && e.grace_period_end && ['Grace until ', day(e.grace_period_end)],
-    (starts || e.type === 'refunded') && e.price > 0 && money(e),
+    e.type === 'paused' && e.auto_resume_date && ['Resumes ', day(e.auto_resume_date)],
+    e.refunded_quantity > 0 && `${count(e.refunded_quantity, 'unit')} refunded`,
+    (starts || (e.type === 'refunded' && !e.refunded_quantity)) && e.price > 0 && money(e),
     ...credits,
     e.reason && (e.source === 'admin' ? name(e.reason) : `Reason: ${words(e.reason).toLowerCase()}`),
-    e.environment !== 'Production' && e.environment,
+    environment && e.environment !== 'Production' && e.environment,
   ], ' · ');
 }

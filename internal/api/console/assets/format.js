@@ -1,4 +1,4 @@
-// Words for dates, money and the API's names. Times are UTC, as in Apple's data and in the API's sentences.
+// Words for dates, money and the API's names. Times are UTC, as in the stores' data and in the API's sentences.
 
 import { el } from './dom.js';
 
@@ -25,7 +25,7 @@ export const day = (instant) => time(instant, dayText);
 
 export const moment = (instant) => time(instant, momentText);
 
-/** Apple gives prices in thousandths of the currency's unit. */
+/** Prices are in thousandths of the currency's unit. */
 export function money({ price, currency }) {
   if (typeof price !== 'number' || !currency) return null;
   return `${(price / 1000).toLocaleString('en', { minimumFractionDigits: price % 1000 ? 2 : 0 })}\u00a0${currency}`;
@@ -38,4 +38,4 @@ export function words(name) {
   return text[0].toUpperCase() + text.slice(1);
 }
 
-export const count = (n, noun) => `${n.toLocaleString('en')} ${noun}${n === 1 ? '' : 's'}`;
+export const count = (n, noun, plural = `${noun}s`) => `${n.toLocaleString('en')} ${n === 1 ? noun : plural}`;

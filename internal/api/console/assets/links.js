@@ -12,6 +12,12 @@ export function currentPlace() {
   return { view, params: new URLSearchParams(query) };
 }
 
+/** Changes the present address without drawing the view again. An empty value removes a parameter. */
+export function changeParams(changes) {
+  const { view, params } = currentPlace();
+  history.replaceState(null, '', href(view, { ...Object.fromEntries(params), ...changes }));
+}
+
 export const customerHref = (user) => href('customer', { id: user });
 
 export const customerLink = (user) => (user ? el('a', { href: customerHref(user) }, el('bdi', {}, user)) : null);

@@ -6,9 +6,10 @@ import { customerView } from './customer.js';
 import { failedView } from './deliveries.js';
 import { announce, closeDialog } from './dialog.js';
 import { fill } from './dom.js';
+import { homeView } from './home.js';
 import { currentPlace, href, refresh } from './links.js';
 import { heading, loading, problem } from './parts.js';
-import { homeView, searchView } from './search.js';
+import { searchView } from './search.js';
 import { knowsRole, secretKey, setRole, setSecretKey } from './session.js';
 import { signInView } from './signin.js';
 

@@ -2,14 +2,32 @@
 
 import { el, fill } from './dom.js';
 import { button, empty, loading, problem, slot, table, tableRows } from './parts.js';
+import { poll } from './poll.js';
 
-/** fetchPage takes a cursor and resolves to an answer whose rows are under `key`. A reload event starts it again. */
-export function pagedTable({ columns, fetchPage, key, none }) {
+/**
+ * fetchPage takes a cursor and resolves to an answer whose rows are under `key`. A reload event starts it again.
+ * With pollMs it keeps the first page current, and calls onchange when that changes.
+ */
+export function pagedTable({ columns, fetchPage, key, none, pollMs, onchange }) {
   const rows = table(columns, []);
   const body = rows.tBodies[0];
   const foot = slot();
+  // firstPage is the JSON of the rows shown, until the reader asks for more.
+  let firstPage = null;
+
+  function draw(page, cursor) {
+    const added = tableRows(columns, page[key]);
+    if (cursor) body.append(...added);
+    else fill(body, added);
+    firstPage = cursor ? null : JSON.stringify(page[key]);
+    rows.hidden = body.rows.length === 0;
+    const more = page.next_cursor && button(added.length ? 'Show more' : 'Look further back', () => load(page.next_cursor, { byUser: true }), { class: 'small' });
+    fill(foot, more || (rows.hidden && empty(none)));
+    return added;
+  }
 
   async function load(cursor, { byUser }) {
+    firstPage = null;
     fill(foot, loading());
     let page;
     try {
@@ -19,19 +37,26 @@ export function pagedTable({ columns, fetchPage, key, none }) {
       if (byUser) foot.querySelector('button').focus();
       return;
     }
-    const added = tableRows(columns, page[key]);
-    if (cursor) body.append(...added);
-    else fill(body, added);
-    rows.hidden = body.rows.length === 0;
-    if (page.next_cursor) fill(foot, button('Show more', () => load(page.next_cursor, { byUser: true }), { class: 'small' }));
-    else fill(foot, rows.hidden && empty(none));
+    const added = draw(page, cursor);
     if (byUser) moveFocus(added[0] ?? body.lastElementChild ?? foot);
   }
 
   rows.hidden = true;
   load('', { byUser: false });
   const onreload = () => load('', { byUser: rows.contains(document.activeElement) });
-  return el('div', { class: `stack ${key}`, onreload }, rows, foot);
+  const whole = el('div', { class: `stack ${key}`, onreload }, rows, foot);
+
+  // Rows do not move under a reader who has gone further back, or has the keyboard's focus among them.
+  const mayChange = () => firstPage !== null && !whole.contains(document.activeElement);
+  if (pollMs) {
+    poll(whole, pollMs, async () => {
+      const page = mayChange() && await fetchPage('');
+      if (!page || !mayChange() || JSON.stringify(page[key]) === firstPage) return;
+      draw(page, '');
+      onchange?.();
+    });
+  }
+  return whole;
 }
 
 // The button that had the focus is gone, so reading goes on from what it brought.

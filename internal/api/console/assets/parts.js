@@ -28,6 +28,14 @@ export function field(label, control, hint) {
   return el('label', { class: 'field' }, el('span', {}, label), control, small(hint));
 }
 
+/** Options are [value, text] pairs. */
+export function select(options, chosen, attributes) {
+  return el('select', attributes, options.map(([value, text]) => new Option(text, value, false, value === chosen)));
+}
+
+/** A list to choose from, which acts at once. */
+export const choice = (label, options, chosen, onchoose) => field(label, select(options, chosen, { onchange: (event) => onchoose(event.target.value) }));
+
 /** Lists [term, value, class] rows, leaving out those with no value. */
 export function facts(rows) {
   const present = rows.filter(([, value]) => isPresent(value));

@@ -6,8 +6,10 @@ import { count, moment, money, words } from './format.js';
 import { customerLink } from './links.js';
 import { badge, button, facts, id, name } from './parts.js';
 import { may } from './session.js';
+import { cancelRenewal, defer, extend, revoke } from './store-actions.js';
+import { company, isPlay, storeName } from './stores.js';
 
-const STATE_TONES = { active: 'good', grace_period: 'warn', billing_retry: 'warn', revoked: 'bad' };
+const STATE_TONES = { active: 'good', grace_period: 'warn', billing_retry: 'warn', paused: 'warn', pending: 'warn', revoked: 'bad' };
 const TRUST = { test_root: 'Test signature', xcode: 'Signed by Xcode', unverified: 'Not verified' };
 const PRODUCT_TYPES = {
   auto_renewable: 'Auto-renewable',
@@ -19,37 +21,52 @@ export const stateBadge = (state) => badge(STATE_TONES[state] ?? 'plain', words(
 
 /** `viewer` is the user whose page this is, if it is anyone's. */
 export function purchaseBlock(p, viewer) {
-  const about = (verb) => ({ class: 'small', 'aria-label': `${verb} ${p.product_id}, ${p.original_transaction_id}` });
   return el('article', { class: 'stack purchase' },
     el('div', { class: 'spread' },
-      el('div', { class: 'row' }, el('h3', {}, name(p.product_id)), badges(p)),
-      el('div', { class: 'row' },
-        may('support') && button('Re-verify', () => reverify(p), about('Re-verify')),
-        may('support') && button('Transfer', () => transfer(p), about('Transfer')))),
+      el('div', { class: 'row' }, el('h3', {}, name(p.product_id) ?? 'Purchase'), badges(p)),
+      el('div', { class: 'row' }, buttons(p))),
     el('p', { class: 'muted' }, p.summary),
     facts([
-      ['Original transaction', id(p.original_transaction_id)],
-      ['Latest transaction', p.transaction_id !== p.original_transaction_id && id(p.transaction_id)],
+      [isPlay(p) ? 'Purchase id' : 'Original transaction', id(p.original_transaction_id)],
+      [isPlay(p) ? 'Latest order' : 'Latest transaction', p.transaction_id !== p.original_transaction_id && id(p.transaction_id)],
       ['Type', PRODUCT_TYPES[p.product_type] ?? words(p.product_type)],
       ['Period start', moment(p.current_period_start)],
       ['Period end', moment(p.current_period_end)],
       ['Auto-renew', p.product_type === 'auto_renewable' && (p.auto_renew_enabled ? 'On' : 'Off')],
       ['Renews into', p.renews_into !== p.product_id && name(p.renews_into)],
       ['Grace ends', moment(p.grace_period_end)],
+      ['Resumes', moment(p.auto_resume_date)],
+      ['Refunded in part', p.refunded_quantity > 0 && count(p.refunded_quantity, 'unit')],
       ['Revoked', moment(p.revocation_date)],
       ['Price', money(p)],
       ['Price increase', words(p.price_consent)],
       ['Offer', name(p.offer_id)],
       [viewer ? 'Shared with' : 'Owner', owners(p, viewer)],
-      ['Checked with Apple', checks(p)],
+      [`Checked with ${company(p)}`, checks(p)],
       ['Device', id(p.device_id)],
-      ['App account token', id(p.app_account_token)],
+      [isPlay(p) ? 'Account id' : 'App account token', id(p.app_account_token)],
     ]));
+}
+
+function buttons(p) {
+  const running = p.product_type === 'auto_renewable' && p.status === 'active';
+  const offered = [
+    ['Extend', extend, 'support', running && !isPlay(p) && p.ownership_type !== 'family_shared'],
+    ['Defer', defer, 'support', running && isPlay(p)],
+    ['Cancel', cancelRenewal, 'admin', isPlay(p) && p.auto_renew_enabled],
+    ['Revoke', revoke, 'admin', running && isPlay(p)],
+    ['Re-verify', reverify, 'support', true],
+    ['Transfer', transfer, 'support', true],
+  ];
+  return offered.map(([verb, act, role, applies]) => applies && may(role) && button(verb, () => act(p), {
+    class: 'small', 'aria-label': `${verb} ${p.product_id}, ${p.original_transaction_id}`,
+  }));
 }
 
 function badges(p) {
   return [
     stateBadge(p.state),
+    badge('plain', storeName(p)),
     p.withheld && badge('bad', 'Withheld'),
     p.period_type === 'trial' && badge('plain', 'Trial'),
     p.ownership_type === 'family_shared' && badge('plain', 'Family Sharing'),

@@ -1,6 +1,6 @@
-// The first page, and what a search finds.
+// What a search finds.
 
-import { fetchFromApple } from './actions.js';
+import { fetchFromStore } from './actions.js';
 import * as api from './api.js';
 import { el, joined } from './dom.js';
 import { moment } from './format.js';
@@ -13,40 +13,11 @@ import { timeline } from './timeline.js';
 const ID_KINDS = {
   user_id: ['User id', 'Your own id for the customer, exactly as the app sends it.'],
   transaction_id: ['Transaction id', 'Any transaction of a purchase, even one that no user has claimed.'],
-  order_id: ['Order id', 'From the invoice that Apple mailed to the customer. It needs an App Store API key.'],
+  order_id: ['Order id', 'From the customer’s invoice. Google’s start with GPA. Apple’s need an App Store API key.'],
   app_account_token: ['App account token', 'The UUID that the app attached to the purchase.'],
 };
 
 const idKinds = () => el('div', { class: 'columns' }, Object.values(ID_KINDS).map(([title, text]) => card(title, empty(text))));
-
-export async function homeView() {
-  const project = await api.project();
-  return {
-    title: 'Find a customer',
-    focus: '#query',
-    content: [
-      heading('Find a customer', 'Search by any of these ids to see why someone has access, or why not.'),
-      project.verified === false && verdict('bad', 'Signatures are not being checked, so anyone can forge a purchase here.',
-        el('p', {}, id('APPSTORE_VERIFY_RECEIPTS=false'), ' is only for development.')),
-      idKinds(),
-      settings(project),
-    ],
-  };
-}
-
-function settings({ features, ...project }) {
-  const list = (names) => (names.length ? joined(names.map(name), ', ') : 'None');
-  const asksApple = !features.offline && ((features.app_store_api && 'App Store Server API') || (features.shared_secret && 'verifyReceipt'));
-  return card('This project', facts([
-    ['Project', name(project.id)],
-    ['Apps', list(project.bundle_ids)],
-    ['Entitlements', list(project.entitlements)],
-    ['Webhook endpoints', list(project.webhooks.map((hook) => hook.id))],
-    ['Checks with Apple', asksApple || 'Off'],
-    ['Ownership policy', id(project.ownership)],
-    ['Sandbox policy', id(project.sandbox)],
-  ]));
-}
 
 export async function searchView(params) {
   const text = params.get('q') ?? '';
@@ -64,7 +35,7 @@ export async function searchView(params) {
       isEmpty && nothing(text),
       unowned.length > 0 && verdict('warn', 'No user has claimed this purchase, so it gives no one access.',
         el('p', {}, 'Have the customer restore purchases in the app, or transfer it to their user id.')),
-      order(found.order),
+      order(found.order, issuerOf(text)),
       found.customers.length > 0 && customers(found.customers),
       found.purchases.length > 0 && card('Purchases', el('div', { class: 'stack divided' }, found.purchases.map((p) => purchaseBlock(p)))),
       found.purchases.length > 0 && timeline({ purchases: found.purchases, at: (await api.project()).now }),
@@ -73,13 +44,15 @@ export async function searchView(params) {
   };
 }
 
-const fetchButton = (transactionId) => may('support') && button('Fetch from Apple', () => fetchFromApple(transactionId), { class: 'small' });
+const fetchButton = (store, transactionId) => may('support') && button(`Fetch from ${store}`, () => fetchFromStore(store, transactionId), { class: 'small' });
+
+const issuerOf = (orderId) => (/^GPA\./i.test(orderId.trim()) ? 'Google' : 'Apple');
 
 function nothing(text) {
   return verdict('plain', 'No customer or purchase has this id.',
     el('p', {}, 'Case matters in a user id. To grant access to a user who has never been seen, ',
       el('a', { href: customerHref(text) }, 'open their page anyway'), '.'),
-    /^\d{8,}$/.test(text.trim()) && el('p', {}, fetchButton(text.trim())));
+    /^\d{8,}$/.test(text.trim()) && el('p', {}, fetchButton('Apple', text.trim())));
 }
 
 function customers(matches) {
@@ -91,16 +64,16 @@ function customers(matches) {
   ], matches));
 }
 
-function order(o) {
+function order(o, store) {
   if (!o) return null;
-  const title = 'Order at Apple';
-  if (o.result === 'not_found') return card(title, empty('Apple knows no order with this id for your app.'));
-  if (o.problem) return card(title, empty('This looks like an order id, but Apple could not be asked about it.'), facts([['Reason', o.problem, 'wide']]));
+  const title = `Order at ${store}`;
+  if (o.result === 'not_found') return card(title, empty(`${store} knows no order with this id for your app.`));
+  if (o.problem) return card(title, empty(`This looks like an order id, but ${store} could not be asked about it.`), facts([['Reason', o.problem, 'wide']]));
   return card(title, table([
     ['Product', (t) => name(t.product_id)],
     ['Transaction', (t) => id(t.transaction_id)],
     ['Bought', (t) => moment(t.purchase_date)],
     ['Here', (t) => (t.stored ? badge('good', 'Recorded') : badge('bad', 'Never received'))],
-    ['', (t) => !t.stored && fetchButton(t.transaction_id)],
+    ['', (t) => !t.stored && fetchButton(store, t.transaction_id)],
   ], o.transactions));
 }
