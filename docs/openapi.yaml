@@ -291,6 +291,55 @@ paths:
         '401': {$ref: '#/components/responses/Unauthorized'}
         '500': {$ref: '#/components/responses/Internal'}
         '503': {$ref: '#/components/responses/Unavailable'}
+  /v1/admin/stores:
+    get:
+      operationId: listStores
+      tags: [Project]
+      summary: See whether each store's notifications have ever arrived
+      responses:
+        '200':
+          description: One entry for each place at a store where a notification URL is entered.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [stores]
+                properties:
+                  stores:
+                    type: array
+                    items:
+                      type: object
+                      required: [store, apps, notifications_arrived]
+                      properties:
+                        store: {type: string, enum: [app_store, play_store]}
+                        environment: {$ref: '#/components/schemas/Environment', description: 'Absent for Google Play, which has one topic for all.'}
+                        apps: {type: array, items: {type: string}, description: Empty where the project does not use the store.}
+                        notifications_arrived: {type: boolean}
+        '400': {$ref: '#/components/responses/BadRequest'}
+        '401': {$ref: '#/components/responses/Unauthorized'}
+        '500': {$ref: '#/components/responses/Internal'}
+        '503': {$ref: '#/components/responses/Unavailable'}
+  /v1/admin/activity:
+    get:
+      operationId: listActivity
+      tags: [Project]
+      summary: List every customer's events, the newest first
+      parameters:
+        - {name: type, in: query, schema: {$ref: '#/components/schemas/EventType'}}
+        - {name: store, in: query, schema: {type: string, enum: [app_store, play_store]}}
+        - {name: environment, in: query, schema: {$ref: '#/components/schemas/Environment'}}
+        - {$ref: '#/components/parameters/cursor'}
+        - {$ref: '#/components/parameters/limit'}
+      responses:
+        '200':
+          description: A page may be short or empty, and still have a next_cursor.
+          content:
+            application/json:
+              schema: {$ref: '#/components/schemas/Events'}
+        '400': {$ref: '#/components/responses/BadRequest'}
+        '401': {$ref: '#/components/responses/Unauthorized'}
+        '500': {$ref: '#/components/responses/Internal'}
+        '503': {$ref: '#/components/responses/Unavailable'}
   /v1/admin/lookup:
     get:
       operationId: lookUp
@@ -400,12 +449,7 @@ paths:
           description: The answer.
           content:
             application/json:
-              schema:
-                type: object
-                required: [events]
-                properties:
-                  events: {type: array, items: {$ref: '#/components/schemas/Event'}}
-                  next_cursor: {type: string, description: Absent on the last page.}
+              schema: {$ref: '#/components/schemas/Events'}
         '400': {$ref: '#/components/responses/BadRequest'}
         '401': {$ref: '#/components/responses/Unauthorized'}
         '500': {$ref: '#/components/responses/Internal'}
@@ -532,6 +576,52 @@ paths:
                     type: array
                     items: {$ref: '#/components/schemas/Balance'}
                     description: What the spend left in its environment.
+                  repeated: {type: boolean, description: 'The key had been used, and this is the first answer again.'}
+        '400': {$ref: '#/components/responses/BadRequest'}
+        '401': {$ref: '#/components/responses/Unauthorized'}
+        '403': {$ref: '#/components/responses/Forbidden'}
+        '409': {$ref: '#/components/responses/Conflict'}
+        '413': {$ref: '#/components/responses/TooLarge'}
+        '500': {$ref: '#/components/responses/Internal'}
+        '503': {$ref: '#/components/responses/Unavailable'}
+  /v1/admin/customers/{userId}/credits:
+    post:
+      operationId: adjustCredits
+      tags: [Customers]
+      summary: Add or remove credits, all or nothing
+      parameters:
+        - {$ref: '#/components/parameters/userId'}
+        - {$ref: '#/components/parameters/user_id'}
+        - {$ref: '#/components/parameters/idempotencyKey'}
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [amounts, reason]
+              properties:
+                amounts:
+                  type: object
+                  description: Above zero to add, and below zero to remove.
+                  additionalProperties: {type: integer, format: int64, minimum: -1000000000, maximum: 1000000000}
+                  minProperties: 1
+                  maxProperties: 20
+                environment: {$ref: '#/components/schemas/Environment', description: Production by default.}
+                reason: {$ref: '#/components/schemas/Reason'}
+              additionalProperties: false
+      responses:
+        '200':
+          description: Done.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [user_id, adjusted, balances, repeated]
+                properties:
+                  user_id: {$ref: '#/components/schemas/UserId'}
+                  adjusted: {type: object, additionalProperties: {type: integer, format: int64}}
+                  balances: {type: array, items: {$ref: '#/components/schemas/Balance'}, description: What the adjustment left in its environment.}
                   repeated: {type: boolean, description: 'The key had been used, and this is the first answer again.'}
         '400': {$ref: '#/components/responses/BadRequest'}
         '401': {$ref: '#/components/responses/Unauthorized'}
@@ -1278,6 +1368,28 @@ paths:
         '401': {$ref: '#/components/responses/Unauthorized'}
         '500': {$ref: '#/components/responses/Internal'}
         '503': {$ref: '#/components/responses/Unavailable'}
+  /v1/admin/deliveries/failed/replay:
+    post:
+      operationId: replayFailedDeliveries
+      tags: [Deliveries]
+      summary: Queue all that was given up on again
+      responses:
+        '202':
+          description: Queued.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [queued, done]
+                properties:
+                  queued: {type: integer}
+                  done: {type: boolean, description: False where more are left. Send the request again.}
+        '400': {$ref: '#/components/responses/BadRequest'}
+        '401': {$ref: '#/components/responses/Unauthorized'}
+        '403': {$ref: '#/components/responses/Forbidden'}
+        '413': {$ref: '#/components/responses/TooLarge'}
+        '500': {$ref: '#/components/responses/Internal'}
+        '503': {$ref: '#/components/responses/Unavailable'}
   /v1/admin/notifications/{notificationId}/replay:
     post:
       operationId: replayNotification
@@ -1907,6 +2019,7 @@ components:
         - granted
         - grant_withdrawn
         - credits_spent
+        - credits_adjusted
         - merged
         - token_linked
         - consent_changed
@@ -1923,7 +2036,7 @@ components:
         type: {$ref: '#/components/schemas/EventType'}
         recorded_at: {$ref: '#/components/schemas/Time'}
         occurred_at: {$ref: '#/components/schemas/Time'}
-        user_id: {type: string, description: Empty where that user has been deleted.}
+        user_id: {type: string, description: 'Empty where that user has been deleted, and for a purchase with no owner.'}
         previous_user_id: {type: string, description: The other party to a transfer or a merge.}
         source: {type: string, enum: [client, v1, v2, fetched, schedule, admin, import]}
         store: {type: string, enum: [app_store, play_store]}
@@ -1939,6 +2052,7 @@ components:
         period_type: {$ref: '#/components/schemas/PeriodType'}
         expires_date: {$ref: '#/components/schemas/Time'}
         grace_period_end: {$ref: '#/components/schemas/Time'}
+        auto_resume_date: {$ref: '#/components/schemas/Time'}
         auto_renew_enabled: {type: boolean}
         renews_into: {type: string}
         price: {type: integer, format: int64, description: In thousandths of the currency's unit.}
@@ -1949,6 +2063,12 @@ components:
           additionalProperties: {type: integer, format: int64}
           description: The change to each balance.
         reason: {type: string}
+    Events:
+      type: object
+      required: [events]
+      properties:
+        events: {type: array, items: {$ref: '#/components/schemas/Event'}}
+        next_cursor: {type: string, description: Absent on the last page.}
     WebhookMessage:
       type: object
       required: [type, timestamp, data]
@@ -2115,7 +2235,7 @@ components:
                   stored: {type: boolean, description: False for a purchase that never reached Counterfoil.}
     Project:
       type: object
-      required: [id, public_key, bundle_ids, package_names, ownership, sandbox, entitlements, credits, features, webhooks, now, key]
+      required: [id, public_key, bundle_ids, package_names, ownership, sandbox, entitlements, credits, event_types, features, webhooks, now, key]
       properties:
         key:
           type: object
@@ -2132,6 +2252,7 @@ components:
         sandbox: {type: string, enum: [allow, allowlist, deny]}
         entitlements: {type: array, items: {type: string}}
         credits: {type: array, items: {type: string}}
+        event_types: {type: array, items: {$ref: '#/components/schemas/EventType'}}
         features:
           type: object
           required: [app_store_api, shared_secret, v1_notifications, consumption, event_bus, forward_notifications, user_tokens, offline]

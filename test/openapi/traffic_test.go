@@ -89,6 +89,9 @@ func subscribers(t *testing.T, f *referee) {
 	r.Apple.Advance(10 * day)
 	r.Get("bea")
 	call("POST", "/purchases/"+monthly.ID+"/extend", `{"days":3,"reason_code":"other"}`, "Idempotency-Key", "a")
+	call("POST", "/customers/ann/credits", `{"amounts":{"coins":-5},"environment":"Production","reason":"a mistake"}`, "Idempotency-Key", "b")
+	call("GET", "/activity?limit=1&type=purchased&store=app_store&environment=Production", "")
+	call("GET", "/stores", "")
 	r.Buy("ann", rig.Premium)
 	testenv.Check(t, r.Apple.Account("ann").Refund(lifetime.ID, simulator.AppProblem))
 	r.Claim("ann", r.Receipt("ann"))
@@ -127,6 +130,7 @@ func subscribers(t *testing.T, f *referee) {
 			expect(r, 202, r.Admin("POST", "/notifications/"+d.NotificationID+"/replay", ""))
 		}
 	}
+	expect(r, 202, r.Admin("POST", "/deliveries/failed/replay", ""))
 	for _, user := range []string{"ann", "bea", "anon", "stranger"} {
 		r.Get(user)
 		for _, rest := range []string{"", "?at=2026-01-10T00:00:00Z", "/transactions", "/transactions?limit=1", "/timeline", "/timeline?limit=1", "/balances", "/deliveries?limit=3"} {
