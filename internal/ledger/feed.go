@@ -47,11 +47,7 @@ func (l *Ledger) NoteArrival(ctx context.Context, project *config.Project, notic
 
 // unknownArrival returns the key that marks a notification's arrival, or none once this process has seen it stored.
 func (u *unit) unknownArrival(notice *purchase.Notice) []storage.Key {
-	store, environment := cmp.Or(notice.Store, purchase.AppStore), ""
-	if store == purchase.AppStore {
-		environment = notice.Realm.Environment
-	}
-	key := schema.ArrivalKey(u.project.ID, store, environment)
+	key := schema.ArrivalKey(u.project.ID, cmp.Or(notice.Store, purchase.AppStore), notice.Realm.Environment)
 	if _, known := u.arrivals.Load(key); known {
 		return nil
 	}

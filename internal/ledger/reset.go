@@ -95,7 +95,7 @@ func (l *Ledger) purge(ctx context.Context, project *config.Project, id schema.P
 		for _, token := range tokensOf(history.Purchase.Transactions) {
 			u.delete(e.mention().Key(project.ID, token))
 		}
-		partitions := []string{id.Partition(), schema.ReceiptPartition(project.ID, id.Realm, e.head.Receipt.Name)}
+		partitions := []string{id.Partition(), id.UnownedEvent("").Partition, schema.ReceiptPartition(project.ID, id.Realm, e.head.Receipt.Name)}
 		for _, partition := range partitions {
 			items, err := u.query(storage.Range{Partition: partition})
 			if err != nil {

@@ -52,7 +52,7 @@ func TestSigningInAndOut(t *testing.T) {
 
 	// A key that has since been rotated out.
 	s.signIn(s.base + "/console")
-	s.see("h1", "Find a customer")
+	s.see("h1", "Overview")
 	eval[bool](s.tab, "(sessionStorage.setItem(sessionStorage.key(0), 'sk_retired'), true)")
 	run(s.tab, chromedp.Reload())
 	s.see("form [role=alert]", "not accepted")
@@ -60,7 +60,7 @@ func TestSigningInAndOut(t *testing.T) {
 
 func TestSearch(t *testing.T) {
 	s := signedIn(t)
-	s.see(".facts", "com.example.app")
+	s.see(".stores", "com.example.app")
 	s.focusIsOn("#query")
 	s.press("user_grace" + kb.Enter)
 	s.onCustomer("user_grace")

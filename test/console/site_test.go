@@ -53,7 +53,7 @@ func newSite(t *testing.T) *site {
 func signedIn(t *testing.T) *site {
 	s := newSite(t)
 	s.signIn(s.base + "/console")
-	s.see("h1", "Find a customer")
+	s.see("h1", "Overview")
 	return s
 }
 

@@ -28,6 +28,7 @@ var bodies = map[string]string{
 	"promotional": `{"product_id":"monthly","offer_id":"o"}`, "promotional-jws": `{"product_id":"monthly","offer_id":"o"}`,
 	"introductory-eligibility": `{"product_id":"monthly","transaction_id":"1","allow":true}`, "inspect": "a.b.c",
 	"defer": `{"days":3}`, "revoke": `{"refund":"full"}`, "notification-history": `{"from":"2026-01-01"}`,
+	"credits": `{"amounts":{"coins":-1},"reason":"r"}`,
 }
 
 type walk struct {

@@ -222,7 +222,8 @@ func TestCostOfADeliveredEvent(t *testing.T) {
 	proxy.Take()
 	testenv.Check(t, f.box.Handle(f.ctx, keys))
 	f.main.want(t, 1)
-	if calls := proxy.Take(); calls.WriteUnits() > 13 || calls.ReadUnits() > 7 {
-		t.Errorf("%v cost %v write and %v read units, want at most 13 and 7", calls.Actions(), calls.WriteUnits(), calls.ReadUnits())
+	// One of the write units is the event's entry in the activity feed.
+	if calls := proxy.Take(); calls.WriteUnits() > 14 || calls.ReadUnits() > 7 {
+		t.Errorf("%v cost %v write and %v read units, want at most 14 and 7", calls.Actions(), calls.WriteUnits(), calls.ReadUnits())
 	}
 }

@@ -45,8 +45,11 @@ func HeadOfUnowned(key storage.Key) (storage.Key, bool) {
 	return storage.Key{Partition: "P#" + rest, Sort: HeadSort}, ok
 }
 
-// ArrivalKey exists once a store has sent a notification to the project. The App Store has a URL for each environment.
-// Google Play has one topic for all, and its environment is empty. The item holds no date, so a restore never finds it changed.
+// ArrivalKey exists once a store has sent a notification to the project. The App Store has a second URL for tests,
+// and Google Play has one topic for all. The item holds no date, so a restore never finds it changed.
 func ArrivalKey(project, store, environment string) storage.Key {
-	return JobKey(project, "arrived#"+store+"#"+environment)
+	if store == purchase.AppStore && environment != purchase.Production {
+		store += "#test"
+	}
+	return JobKey(project, "arrived#"+store)
 }

@@ -36,7 +36,7 @@ export function activityCard(project, params, onchange) {
       onchange,
     }));
   }
-  const select = (key, label, options) => choice(label, [['', 'All'], ...options], filter[key], (value) => {
+  const select = (key, label, options) => choice(key, label, [['', 'All'], ...options], filter[key], (value) => {
     filter[key] = value;
     changeParams({ [key]: value });
     draw();

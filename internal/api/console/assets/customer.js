@@ -40,6 +40,7 @@ export async function customerView(params) {
 function tone(report) {
   const atRisk = (p) => p.state === 'grace_period' || (p.status === 'active' && p.entitlements.length === 0);
   if (report.entitlements.length > 0) return report.purchases.some(atRisk) ? 'warn' : 'good';
+  if (report.purchases.some((p) => p.pending || p.state === 'paused')) return 'warn';
   return report.purchases.length > 0 ? 'bad' : 'plain';
 }
 

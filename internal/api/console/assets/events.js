@@ -45,7 +45,7 @@ function source(e) {
 }
 
 function typeName(e) {
-  if (e.type === 'apple_requested') return `Asked of ${company(e)}`;
+  if (e.type.endsWith('_requested')) return `Asked of ${company(e)}`;
   return e.type === 'refunded' && e.refunded_quantity > 0 ? 'Refunded in part' : words(e.type);
 }
 

@@ -34,7 +34,7 @@ export function select(options, chosen, attributes) {
 }
 
 /** A list to choose from, which acts at once. */
-export const choice = (label, options, chosen, onchoose) => field(label, select(options, chosen, { onchange: (event) => onchoose(event.target.value) }));
+export const choice = (key, label, options, chosen, onchoose) => field(label, select(options, chosen, { name: key, onchange: (event) => onchoose(event.target.value) }));
 
 /** Lists [term, value, class] rows, leaving out those with no value. */
 export function facts(rows) {

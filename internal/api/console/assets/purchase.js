@@ -23,7 +23,7 @@ export const stateBadge = (state) => badge(STATE_TONES[state] ?? 'plain', words(
 export function purchaseBlock(p, viewer) {
   return el('article', { class: 'stack purchase' },
     el('div', { class: 'spread' },
-      el('div', { class: 'row' }, el('h3', {}, name(p.product_id) ?? 'Purchase'), badges(p)),
+      el('div', { class: 'row' }, el('h3', {}, name(p.product_id) ?? 'Product not known yet'), badges(p)),
       el('div', { class: 'row' }, buttons(p))),
     el('p', { class: 'muted' }, p.summary),
     facts([
@@ -54,7 +54,7 @@ function buttons(p) {
     ['Extend', extend, 'support', running && !isPlay(p) && p.ownership_type !== 'family_shared'],
     ['Defer', defer, 'support', running && isPlay(p)],
     ['Cancel', cancelRenewal, 'admin', isPlay(p) && p.auto_renew_enabled],
-    ['Revoke', revoke, 'admin', running && isPlay(p)],
+    ['Revoke', revoke, 'admin', isPlay(p) && p.status === 'active'],
     ['Re-verify', reverify, 'support', true],
     ['Transfer', transfer, 'support', true],
   ];
@@ -65,7 +65,7 @@ function buttons(p) {
 
 function badges(p) {
   return [
-    stateBadge(p.state),
+    stateBadge(p.pending ? 'pending' : p.state),
     badge('plain', storeName(p)),
     p.withheld && badge('bad', 'Withheld'),
     p.period_type === 'trial' && badge('plain', 'Trial'),

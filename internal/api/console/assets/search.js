@@ -3,7 +3,7 @@
 import { fetchFromStore } from './actions.js';
 import * as api from './api.js';
 import { el, joined } from './dom.js';
-import { moment } from './format.js';
+import { moment, words } from './format.js';
 import { customerHref, customerLink } from './links.js';
 import { badge, button, card, empty, facts, heading, id, name, table, verdict } from './parts.js';
 import { purchaseBlock, stateBadge } from './purchase.js';
@@ -60,7 +60,7 @@ function customers(matches) {
     ['User id', (m) => customerLink(m.user_id)],
     ['Status', (m) => stateBadge(m.status)],
     ['Has', (m) => (m.entitlements.length ? joined(m.entitlements.map(name), ', ') : 'Nothing')],
-    ['Found by', (m) => ID_KINDS[m.matched_by]?.[0] ?? m.matched_by],
+    ['Found by', (m) => words(m.matched_by)],
   ], matches));
 }
 

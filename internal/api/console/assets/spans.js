@@ -6,13 +6,14 @@ export const KINDS = {
   paid: 'Paid',
   grace: 'Grace period',
   retry: 'Billing retry',
+  paused: 'Paused',
   refunded: 'Refunded',
   upgraded: 'Upgraded',
   unshared: 'Sharing ended',
   granted: 'Granted',
 };
 
-const PERIOD_KINDS = { trial: 'trial', grace_period: 'grace', billing_retry: 'retry' };
+const PERIOD_KINDS = { trial: 'trial', grace_period: 'grace', billing_retry: 'retry', paused: 'paused' };
 
 const instant = (text) => (text ? Date.parse(text) : Infinity);
 

@@ -51,9 +51,10 @@ export function cancelRenewal(purchase) {
 }
 
 export function revoke(purchase) {
-  const refund = select([['prorated', 'The unused part'], ['full', 'The whole payment']], '', { name: 'refund' });
+  const hasEnd = Boolean(purchase.current_period_end);
+  const refund = select([hasEnd && ['prorated', 'The unused part'], ['full', 'The whole payment']].filter(Boolean), '', { name: 'refund' });
   ask({
-    title: 'Revoke this subscription?',
+    title: 'Revoke this purchase?',
     text: ['Google refunds the latest payment for ', strong(purchase.product_id), ', and access ends at once. This cannot be undone.'],
     fields: field('Refund', refund),
     confirm: 'Revoke',
