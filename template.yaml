@@ -1,6 +1,6 @@
 AWSTemplateFormatVersion: "2010-09-09"
 Transform: AWS::Serverless-2016-10-31
-Description: Counterfoil, which tells an app what an App Store customer has paid for
+Description: Counterfoil, which tells an app what an App Store or Google Play customer has paid for
 
 Parameters:
   Stage:
@@ -284,6 +284,10 @@ Resources:
               Effect: Allow
               Action: [ssm:GetParameter]
               Resource: !Sub arn:${AWS::Partition}:ssm:${AWS::Region}:${AWS::AccountId}:parameter${ParameterPrefix}*
+            - Sid: NoPlayKey # the only function that never calls Google
+              Effect: Deny
+              Action: [ssm:GetParameter]
+              Resource: !Sub arn:${AWS::Partition}:ssm:${AWS::Region}:${AWS::AccountId}:parameter*/play-key
       Events:
         Subscriptions:
           Type: HttpApi
@@ -320,7 +324,7 @@ Resources:
     Metadata:
       BuildMethod: makefile
     Properties:
-      Description: Checks due purchases with Apple and replays missed notifications
+      Description: Checks due purchases with the stores, and catches up on missed notifications and voids
       Timeout: 240 # ends before the next run starts
       LoggingConfig:
         LogGroup: !Ref ReverifyLogs
@@ -407,7 +411,7 @@ Resources:
     Metadata:
       BuildMethod: makefile
     Properties:
-      Description: Delivers events, forwards notifications and answers consumption requests
+      Description: Delivers events, forwards notifications, answers consumption requests and acknowledges purchases
       Timeout: 55
       LoggingConfig:
         LogGroup: !Ref WebhooksLogs
@@ -621,7 +625,7 @@ Resources:
   ReverifyLagAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: Purchases have been waiting over an hour for their check with Apple.
+      AlarmDescription: Purchases have been waiting over an hour for their check with the store.
       Namespace: Counterfoil
       MetricName: ReverifyLagSeconds
       Dimensions:
@@ -638,7 +642,7 @@ Resources:
   ReverifyFailuresAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: Checks with Apple have been failing for an hour. Look at the project's credentials.
+      AlarmDescription: Checks with Apple or Google have been failing for an hour. Look at the project's credentials.
       Namespace: Counterfoil
       MetricName: ReverifyFailures
       Dimensions:
@@ -655,7 +659,7 @@ Resources:
   ReverifyCrashesAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: ReverifyFunction keeps failing, so purchases are not being checked with Apple.
+      AlarmDescription: ReverifyFunction keeps failing, so purchases are not being checked with the stores.
       Namespace: AWS/Lambda
       MetricName: Errors
       Dimensions:

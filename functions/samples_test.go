@@ -29,6 +29,7 @@ func TestFunctions(t *testing.T) {
 	t.Run("the samples tell one story on DynamoDB", built.samplesOnDynamoDB)
 	t.Run("each sample runs with no database", built.samplesAlone)
 	t.Run("a Google Play purchase goes through them", built.googlePlay)
+	t.Run("the Google Play samples run against the simulator", built.playSamples)
 	t.Run("the prod stage refuses what is for development", built.prodRefuses)
 	t.Run("a stack refuses the samples' config", built.stackRefusesSamples)
 	t.Run("the template routes what is served", built.routes)

@@ -69,6 +69,7 @@ func (f function) allowed(t *testing.T) (actions []string) {
 		}
 		var statement struct {
 			Sid      string    `yaml:"Sid"`
+			Effect   string    `yaml:"Effect"`
 			Action   []string  `yaml:"Action"`
 			Resource yaml.Node `yaml:"Resource"`
 		}
@@ -77,7 +78,7 @@ func (f function) allowed(t *testing.T) (actions []string) {
 			if strings.Contains(statement.Resource.Value, "/index/") {
 				action += " on the index"
 			}
-			if statement.Sid != "Stream" {
+			if statement.Sid != "Stream" && statement.Effect == "Allow" {
 				actions = append(actions, action)
 			}
 		}

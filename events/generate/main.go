@@ -48,6 +48,11 @@ projects:
       %s: {entitlements: [themes]}
 `
 
+const (
+	playPush = `{"message":{"data":%q,"messageId":"1","publishTime":"2026-01-15T12:00:00Z"},"subscription":"projects/sample/subscriptions/counterfoil"}`
+	playTest = `{"version":"1.0","packageName":"com.example.app","eventTimeMillis":"1768478400000","testNotification":{"version":"1.0"}}`
+)
+
 func must[T any](value T, err error) T {
 	if err != nil {
 		log.Fatal(err)
@@ -108,6 +113,12 @@ func main() {
 		"reverify-schedule.json":  scheduleEvent(),
 		"webhooks-schedule.json":  scheduleEvent(),
 		"webhooks-stream.json":    streamEvent(),
+
+		// Only Google can vouch for these, so the capitals are for the user to replace.
+		"play/receipts-purchase-token.json": post(receipts, `{"purchase_token":%q,"user_id":"user_123"}`, "PURCHASE_TOKEN"),
+		"play/notifications-test.json": httpEvent(http.MethodPost, "POST "+notifications+"/google-play", "/v1/notifications/pk_sample/google-play",
+			fmt.Sprintf(playPush, base64.StdEncoding.EncodeToString([]byte(playTest))), "Bearer PUSH_TOKEN"),
+		"play/admin-revoke.json": httpEvent(http.MethodPost, "ANY /v1/admin/{proxy+}", "/v1/admin/purchases/ORDER_ID/revoke", `{"refund":"full"}`, "Bearer "+secretKey),
 	}
 	for name, content := range files {
 		if err := os.WriteFile(filepath.Join("events", name), content, 0o644); err != nil {

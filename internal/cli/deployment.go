@@ -38,7 +38,7 @@ func (f *deploymentFlags) register(cmd *cobra.Command) {
 	flags.StringVar(&f.data, "data", defaultDataFile, "keep the data in this `FILE`")
 	flags.StringVar(&f.table, "table", "", "keep the data in the DynamoDB table with this `NAME`; honours AWS_ENDPOINT_URL")
 	flags.StringVar(&f.now, "now", "", "pin the clock to this `TIME` (RFC 3339), for replaying recorded data")
-	flags.BoolVar(&f.offline, "offline", false, "make no call to Apple or to any webhook")
+	flags.BoolVar(&f.offline, "offline", false, "make no call to Apple, Google or any webhook")
 	cmd.MarkFlagsMutuallyExclusive("data", "table")
 }
 

@@ -31,9 +31,10 @@ func newDoctor(env *Env) *cobra.Command {
 	var f doctorFlags
 	cmd := &cobra.Command{
 		Use:   "doctor",
-		Short: "Check the config, secrets, store and Apple, and say how to mend each failure",
-		Long: `Doctor checks the config, the catalogue, each secret, the store, the App Store key, and that Apple's
-notifications arrive, for which it has Apple send a test notification. It exits 1 if a check fails.
+		Short: "Check the config, secrets, store, Apple and Google, and say how to mend each failure",
+		Long: `Doctor checks the config, the catalogue, each secret, the store, the App Store key, the Google Play
+service account's permissions, and that Apple's notifications arrive, for which it has Apple send a test
+notification. It exits 1 if a check fails.
 
 With --deploy it makes no call, and refuses a config that must not be deployed or could not work
 in a stack. make deploy runs that first.`,
@@ -50,7 +51,7 @@ in a stack. make deploy runs that first.`,
 	}
 	f.register(cmd)
 	flags := cmd.Flags()
-	flags.Lookup("offline").Usage = "make no call to Apple, AWS or the deployed API"
+	flags.Lookup("offline").Usage = "make no call to Apple, Google, AWS or the deployed API"
 	flags.StringVar(&f.project, "project", "", "check only the project with this `ID`")
 	flags.StringVar(&f.url, "url", "", "check the deployed API at this `URL`, the stack's ApiUrl output")
 	flags.DurationVar(&f.wait, "wait", 30*time.Second, "wait this `LENGTH` of time for the result of each test notification")

@@ -52,8 +52,8 @@ func Run(ctx context.Context, args []string, env Env) int {
 func newRoot(env *Env) *cobra.Command {
 	root := &cobra.Command{
 		Use:   "counterfoil",
-		Short: "Know what an App Store customer has paid for",
-		Long: `Counterfoil verifies App Store purchases and tells your app what each customer has paid for.
+		Short: "Know what an App Store or Google Play customer has paid for",
+		Long: `Counterfoil verifies purchases and tells your app what each customer has paid for.
 
 Exit status: 0 success, 1 the input was refused or the job failed, 2 wrong usage.`,
 		Example: `  counterfoil demo

@@ -44,6 +44,13 @@ func deployIdentity(project *config.Project, report Report) {
 			report.fail("bundle_ids", id+" is an example, not an app", "Use your app's bundle id, as Xcode and App Store Connect show it.")
 		}
 	}
+	if project.GooglePlay != nil {
+		for _, name := range project.GooglePlay.PackageNames {
+			if strings.HasPrefix(name, "com.example.") || name == "com.yourcompany.app" {
+				report.fail("google_play.package_names", name+" is an example, not an app", "Use your app's applicationId, as Play Console shows it.")
+			}
+		}
+	}
 }
 
 func deployTrust(project *config.Project, stack Stack, report Report) {
@@ -65,6 +72,7 @@ func deployURLs(project *config.Project, report Report) {
 		"apple_urls.server_api": a.ServerAPI, "apple_urls.server_api_sandbox": a.ServerAPISandbox,
 		"apple_urls.verify_receipt": a.VerifyReceipt, "apple_urls.verify_receipt_sandbox": a.VerifyReceiptSandbox,
 		"apple_urls.partner": a.Partner, "apple_urls.partner_sandbox": a.PartnerSandbox, "apple_urls.ocsp": a.OCSP,
+		"google_urls.api": project.GoogleURLs.API, "google_urls.token": project.GoogleURLs.Token, "google_urls.certs": project.GoogleURLs.Certs,
 		"forward_notifications": project.ForwardNotifications,
 	}
 	if project.UserTokens != nil {
@@ -81,6 +89,8 @@ func deployURLs(project *config.Project, report Report) {
 			report.fail(key, u.Hostname()+" is your own machine, which a deployed function cannot reach", "Remove it, or give a public https URL.")
 		case strings.HasPrefix(key, "apple_urls."):
 			report.warn(key, u.Hostname()+" is called in place of Apple, and gets the credentials meant for Apple", "Remove it unless that is your own proxy.")
+		case strings.HasPrefix(key, "google_urls."):
+			report.warn(key, u.Hostname()+" is called in place of Google, and is believed as Google would be", "Remove it unless that is your own proxy.")
 		}
 	}
 }
@@ -96,6 +106,9 @@ func isLocal(host string) bool {
 func deploySecrets(project *config.Project, stack Stack, report Report) {
 	for _, use := range secretUses(project) {
 		parameter := stack.ParameterPrefix + project.ID + "/" + strings.NewReplacer(" ", "-", ".", "-", "_", "-").Replace(use.key)
+		if use.key == serviceAccount {
+			parameter = stack.ParameterPrefix + project.ID + playKeyName
+		}
 		move := fmt.Sprintf("Run `aws ssm put-parameter --type SecureString --name %s --value file://FILE`, and write ssm:%[1]s in the config.", parameter)
 		switch source, name := use.ref.Split(); {
 		case source != "ssm":
@@ -103,6 +116,10 @@ func deploySecrets(project *config.Project, stack Stack, report Report) {
 		case !strings.HasPrefix(name, stack.ParameterPrefix):
 			report.fail(use.key, fmt.Sprintf("%s is outside %s, the only path that the functions may read", use.ref, stack.ParameterPrefix),
 				move+" Or set ParameterPrefix in samconfig.toml.")
+		case use.key == serviceAccount && !strings.HasSuffix(name, playKeyName):
+			report.warn(use.key, "EntitlementsFunction may read it, and has no need to. The template keeps from it only names that end in "+playKeyName, move)
+		case use.key == "user_tokens.hmac_secret" && strings.HasSuffix(name, playKeyName):
+			report.fail(use.key, "EntitlementsFunction may not read a name that ends in "+playKeyName, move)
 		}
 	}
 }

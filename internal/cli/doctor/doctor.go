@@ -65,8 +65,14 @@ type Doctor struct {
 // Project runs every check of one project.
 func (d *Doctor) Project(ctx context.Context, project *config.Project) {
 	Settings(project, d.Report)
-	keyUsable := d.secrets(ctx, project)
+	usable := d.secrets(ctx, project)
 	d.deployedAPI(ctx, project)
 	d.eventBus(ctx, project.EventBus)
-	d.apple(ctx, wire.New(d.Env).AppStore, project, keyUsable)
+	parts := wire.New(d.Env)
+	if len(project.BundleIDs) > 0 {
+		d.apple(ctx, parts.AppStore, project, usable[privateKey])
+	}
+	if project.GooglePlay != nil {
+		d.google(ctx, parts.Play, project, usable[serviceAccount])
+	}
 }

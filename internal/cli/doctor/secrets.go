@@ -33,6 +33,10 @@ func secretUses(p *config.Project) (uses []secretUse) {
 		uses = append(uses, secretUse{privateKey, p.AppStoreAPI.PrivateKey, keyShape,
 			"Store the whole .p8 file from App Store Connect: Users and Access, Integrations, In-App Purchase."})
 	}
+	if p.GooglePlay != nil {
+		uses = append(uses, secretUse{serviceAccount, p.GooglePlay.ServiceAccount, serviceAccountShape,
+			"Store the whole JSON file from Google Cloud: IAM & Admin, Service Accounts, your account, Keys."})
+	}
 	if p.UserTokens != nil && p.UserTokens.HMACSecret != "" {
 		uses = append(uses, secretUse{"user_tokens.hmac_secret", p.UserTokens.HMACSecret, hmacShape,
 			"Make one with `openssl rand -hex 32`, and sign the tokens with it too."})
@@ -84,9 +88,9 @@ func webhookShape(value string) (Verdict, string) {
 	return Passed, "is a signing secret"
 }
 
-// secrets reports whether the App Store key is among those that are sound.
-func (d *Doctor) secrets(ctx context.Context, project *config.Project) (keyUsable bool) {
-	uses := secretUses(project)
+// secrets reports which are sound, by their key in the config.
+func (d *Doctor) secrets(ctx context.Context, project *config.Project) map[string]bool {
+	uses, usable := secretUses(project), map[string]bool{}
 	if len(uses) == 0 {
 		d.Report.skip("secrets", "the project refers to none")
 	}
@@ -106,9 +110,9 @@ func (d *Doctor) secrets(ctx context.Context, project *config.Project) (keyUsabl
 			finding.Mend = use.mend
 		}
 		d.Report(finding)
-		keyUsable = keyUsable || use.key == privateKey && verdict == Passed
+		usable[use.key] = verdict == Passed
 	}
-	return keyUsable
+	return usable
 }
 
 func mendUnread(ref config.SecretRef, err error) string {

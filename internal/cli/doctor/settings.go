@@ -15,11 +15,14 @@ import (
 func Settings(project *config.Project, report Report) {
 	catalogue(project.Products, report)
 	appleIDs(project, report)
+	if project.GooglePlay != nil {
+		pushSettings(project.GooglePlay, report)
+	}
 	if len(project.Keys()) == 0 {
 		report.warn("secret key", "there is none, so nothing opens the admin API or the console",
 			"Make one: counterfoil key NAME --role admin")
 	}
-	if project.Sandbox != config.SandboxAllow {
+	if project.Sandbox != config.SandboxAllow && len(project.BundleIDs) > 0 {
 		report.warn("sandbox", fmt.Sprintf("the policy is %s, and App Review buys in the sandbox", project.Sandbox),
 			"Before a review, set sandbox: allow, or put the reviewer's account in sandbox_users.")
 	}
@@ -68,7 +71,7 @@ func catalogue(products status.Catalogue, report Report) {
 			warn(id+" is a consumable that unlocks an entitlement for ever", "Add a duration, or remove its entitlements.")
 		}
 		if other := ids.add(id); other != "" {
-			warn(fmt.Sprintf("the products %s and %s differ only in case", other, id), "Keep the one that App Store Connect has.")
+			warn(fmt.Sprintf("the products %s and %s differ only in case", other, id), "Keep the one that the store has.")
 		}
 		for _, name := range p.Entitlements {
 			if words := strings.Fields(name); len(words) > 1 {

@@ -16,17 +16,19 @@ import (
 // It repeats a question until the answer makes a valid config.
 func (a *Answers) Ask(in io.Reader, out io.Writer) error {
 	d := dialogue{lines: bufio.NewScanner(in), out: out, answers: a}
-	d.ask("Bundle id of the app, like com.example.app", "", func(a *Answers, text string) {
+	d.appToCome = true
+	d.ask("Bundle id of the App Store app, like com.example.app (Return for none)", "", func(a *Answers, text string) {
 		a.BundleIDs = strings.Split(text, ",") // not at spaces, so that an app's name is refused
 	})
-	if d.err != nil {
-		return d.err
+	d.appToCome = false
+	d.ask("Package name of the Google Play app (Return for none)", "", func(a *Answers, text string) { a.PackageNames = strings.Split(text, ",") })
+	a.BundleIDs, a.PackageNames = tidy(a.BundleIDs), tidy(a.PackageNames)
+	d.ask("Project id", cmp.Or(a.ID, defaultID(a.app())), func(a *Answers, text string) { a.ID = text })
+	if len(a.BundleIDs) > 0 {
+		d.ask("Path of an Xcode .storekit file to read products from (Return for none)", a.StoreKitFile, func(a *Answers, text string) {
+			a.StoreKitFile = typedPath(text)
+		})
 	}
-	a.BundleIDs = tidy(a.BundleIDs)
-	d.ask("Project id", cmp.Or(a.ID, defaultID(a.BundleIDs[0])), func(a *Answers, text string) { a.ID = text })
-	d.ask("Path of an Xcode .storekit file to read products from (Return for none)", a.StoreKitFile, func(a *Answers, text string) {
-		a.StoreKitFile = typedPath(text)
-	})
 	if a.StoreKitFile == "" {
 		d.ask("Product ids, with commas between (Return for none)", strings.Join(a.ProductIDs, ", "), func(a *Answers, text string) {
 			a.ProductIDs = words(text)
@@ -42,7 +44,9 @@ type dialogue struct {
 	answers *Answers
 	// asked holds the answers so far, so that a bad flag cannot fail another question.
 	asked Answers
-	err   error
+	// appToCome is set while a later question can still name an app.
+	appToCome bool
+	err       error
 }
 
 func (d *dialogue) ask(question, usual string, set func(*Answers, string)) {
@@ -58,7 +62,7 @@ func (d *dialogue) ask(question, usual string, set func(*Answers, string)) {
 		}
 		text, trial := cmp.Or(strings.TrimSpace(d.lines.Text()), usual), d.asked
 		set(&trial, text)
-		if _, err := NewPlan(trial); err != nil {
+		if _, err := NewPlan(trial); err != nil && (!d.appToCome || !errors.Is(err, errNoApp)) {
 			fmt.Fprintf(d.out, "  %v\n", err)
 			continue
 		}

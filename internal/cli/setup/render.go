@@ -50,35 +50,48 @@ func (p product) line(entitlement string) string {
 	return line
 }
 
+func (p *Plan) playKey() string { return "/counterfoil/" + p.answers.ID + "/play-key" }
+
+func list(items []string) string {
+	quoted := make([]string, len(items))
+	for i, item := range items {
+		quoted[i] = scalar(item)
+	}
+	return "[" + strings.Join(quoted, ", ") + "]"
+}
+
 func (p *Plan) render() []byte {
-	var (
-		out     bytes.Buffer
-		bundles []string
-	)
-	for _, id := range p.answers.BundleIDs {
-		bundles = append(bundles, scalar(id))
-	}
-	appAppleID := "# app_apple_id: 1234567890  # from App Store Connect; checked on production notifications"
-	if p.answers.AppAppleID != 0 {
-		appAppleID = fmt.Sprint("app_apple_id: ", p.answers.AppAppleID)
-	}
+	var out bytes.Buffer
 	fmt.Fprintf(&out, `# Counterfoil's config. It holds no secret, so keep it in your repository.
 # docs/configuration.md describes every key.
 projects:
   - id: %s  # part of every stored key: do not change it once there is data
     public_key: %s
     secret_key_sha256: [%q]
-    bundle_ids: [%s]
-    %s
-    ownership: transfer  # or transfer_if_inactive, keep, share
+`, scalar(p.answers.ID), p.PublicKey, config.Digest(p.SecretKey))
+	if len(p.answers.BundleIDs) > 0 {
+		appAppleID := "# app_apple_id: 1234567890  # from App Store Connect; checked on production notifications"
+		if p.answers.AppAppleID != 0 {
+			appAppleID = fmt.Sprint("app_apple_id: ", p.answers.AppAppleID)
+		}
+		fmt.Fprintf(&out, "    bundle_ids: %s\n    %s\n", list(p.answers.BundleIDs), appAppleID)
+	}
+	if len(p.answers.PackageNames) > 0 {
+		fmt.Fprintf(&out, `    google_play:  # see docs/google-play.md
+      package_names: %s
+      service_account: %s
+      # push: {email: play-push@YOUR-PROJECT.iam.gserviceaccount.com, audience: counterfoil}
+`, list(p.answers.PackageNames), scalar("ssm:"+p.playKey()))
+	}
+	out.WriteString(`    ownership: transfer  # or transfer_if_inactive, keep, share
     sandbox: allow  # App Review buys in the sandbox; or allowlist, deny
     products:
-`, scalar(p.answers.ID), p.PublicKey, config.Digest(p.SecretKey), strings.Join(bundles, ", "), appAppleID)
+`)
 	for _, item := range p.products {
 		fmt.Fprintf(&out, "      %s\n", item.line(p.answers.Entitlement))
 	}
 	if len(p.products) == 0 {
-		fmt.Fprintf(&out, "      # %s\n", product{id: p.answers.BundleIDs[0] + ".yearly"}.line(p.answers.Entitlement))
+		fmt.Fprintf(&out, "      # %s\n", product{id: p.answers.app() + ".yearly"}.line(p.answers.Entitlement))
 	}
 	return out.Bytes()
 }

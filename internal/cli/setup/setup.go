@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -19,15 +20,24 @@ import (
 // DefaultEntitlement is what products unlock unless the user names something else.
 const DefaultEntitlement = "pro"
 
-// Answers are what the user says of their app. Only BundleIDs is required.
+// Answers are what the user says of their app. Only BundleIDs or PackageNames is required.
 type Answers struct {
 	ID           string
 	BundleIDs    []string
+	PackageNames []string
 	AppAppleID   int64
 	StoreKitFile string
 	ProductIDs   []string
 	Entitlement  string
 }
+
+var (
+	errNoApp    = errors.New("a bundle id or a package name is required, like com.example.app")
+	packageName = regexp.MustCompile(`^[A-Za-z]\w*(\.[A-Za-z]\w*)+$`)
+)
+
+// app is the first bundle id or package name, or empty.
+func (a *Answers) app() string { return cmp.Or(tidy(slices.Concat(a.BundleIDs, a.PackageNames))...) }
 
 // Plan is a config that has passed the same checks as at start-up, and its keys.
 type Plan struct {
@@ -40,8 +50,13 @@ type Plan struct {
 
 // NewPlan makes a config with fresh keys.
 func NewPlan(a Answers) (*Plan, error) {
-	if a.BundleIDs = tidy(a.BundleIDs); len(a.BundleIDs) == 0 {
-		return nil, errors.New("a bundle id is required, like com.example.app")
+	if a.BundleIDs, a.PackageNames = tidy(a.BundleIDs), tidy(a.PackageNames); a.app() == "" {
+		return nil, errNoApp
+	}
+	for _, name := range a.PackageNames {
+		if !packageName.MatchString(name) {
+			return nil, fmt.Errorf("%q is not a package name: yours is the applicationId in build.gradle", name)
+		}
 	}
 	for _, id := range a.BundleIDs {
 		// Such as the app's name, or Info.plist's $(PRODUCT_BUNDLE_IDENTIFIER).
@@ -49,7 +64,7 @@ func NewPlan(a Answers) (*Plan, error) {
 			return nil, fmt.Errorf("%q is not a bundle id: Xcode shows yours under the target's Signing & Capabilities", id)
 		}
 	}
-	a.ID, a.Entitlement = cmp.Or(a.ID, defaultID(a.BundleIDs[0])), cmp.Or(a.Entitlement, DefaultEntitlement)
+	a.ID, a.Entitlement = cmp.Or(a.ID, defaultID(a.app())), cmp.Or(a.Entitlement, DefaultEntitlement)
 	p := &Plan{
 		PublicKey: "pk_" + strings.ToLower(rand.Text()),
 		SecretKey: config.NewSecretKey(),
@@ -133,6 +148,14 @@ func (p *Plan) NextSteps(path string) string {
 			products += fmt.Sprintf("\n     %s: %s", item.id, todo)
 		}
 	}
+	var stores []string
+	if len(p.answers.BundleIDs) > 0 {
+		stores = append(stores, "In App Store Connect, set both App Store Server Notifications URLs (version 2) to\n     https://YOUR-API/v1/notifications/"+p.PublicKey)
+	}
+	if len(p.answers.PackageNames) > 0 {
+		stores = append(stores, "For Google Play, follow docs/google-play.md. The service account's key goes in the SSM parameter\n     "+
+			p.playKey()+", and Pub/Sub pushes to https://YOUR-API/v1/notifications/"+p.PublicKey+"/google-play")
+	}
 	return fmt.Sprintf(`Wrote %s for project %s.
 
   Public key  %s
@@ -147,7 +170,6 @@ Next steps
   3. See a purchase:   counterfoil simulate grace-period%[6]s
   4. Try it locally:   counterfoil serve%[6]s
   5. Deploy, from the Counterfoil checkout:  make deploy%[7]s
-  6. In App Store Connect, set both App Store Server Notifications URLs (version 2) to
-     https://YOUR-API/v1/notifications/%[3]s
-`, path, p.answers.ID, p.PublicKey, p.SecretKey, products, flag, variable)
+  6. %[8]s
+`, path, p.answers.ID, p.PublicKey, p.SecretKey, products, flag, variable, strings.Join(stores, "\n  7. "))
 }

@@ -63,10 +63,10 @@ func TestAskRepeatsAQuestionUntilItIsAnswered(t *testing.T) {
 		a   Answers
 		out strings.Builder
 	)
-	if err := a.Ask(strings.NewReader("\ncom/example\ncom.example.app\n\nmissing.storekit\n'testdata/Products.storekit' \npremium\n"), &out); err != nil {
+	if err := a.Ask(strings.NewReader("com/example\ncom.example.app\n\n\nmissing.storekit\n'testdata/Products.storekit' \npremium\n"), &out); err != nil {
 		t.Fatalf("%v\n%s", err, &out)
 	}
-	if a.ID != "app" || a.StoreKitFile != "testdata/Products.storekit" || a.Entitlement != "premium" || strings.Count(out.String(), "Bundle id of") != 3 {
+	if a.ID != "app" || a.StoreKitFile != "testdata/Products.storekit" || a.Entitlement != "premium" || strings.Count(out.String(), "Bundle id of") != 2 {
 		t.Errorf("got %+v after\n%s", a, &out)
 	}
 	if err := new(Answers).Ask(strings.NewReader("com.example.app\n"), &out); err == nil {
@@ -79,10 +79,42 @@ func TestAnAppsNameIsNotTakenForTwoBundleIDs(t *testing.T) {
 		a   Answers
 		out strings.Builder
 	)
-	if err := a.Ask(strings.NewReader("My App\n, com.example.app, com.example.mac\n\n\n\n\n"), &out); err != nil {
+	if err := a.Ask(strings.NewReader("My App\n, com.example.app, com.example.mac\n\n\n\n\n\n"), &out); err != nil {
 		t.Fatalf("%v\n%s", err, &out)
 	}
 	if strings.Join(a.BundleIDs, "|") != "com.example.app|com.example.mac" || a.ID != "app" || !strings.Contains(out.String(), `"My App" is not a bundle id`) {
 		t.Errorf("got %+v after\n%s", a, &out)
+	}
+}
+
+func TestAnAppOnGooglePlay(t *testing.T) {
+	var (
+		a   Answers
+		out strings.Builder
+	)
+	if err := a.Ask(strings.NewReader("\n\nmy-app\ncom.example.droid\n\npro:monthly, coins\n\n"), &out); err != nil {
+		t.Fatalf("%v\n%s", err, &out)
+	}
+	if said := out.String(); !strings.Contains(said, "is required") || !strings.Contains(said, `"my-app" is not a package name`) || strings.Contains(said, "Xcode") {
+		t.Error(said)
+	}
+	for _, bundleIDs := range [][]string{nil, {"com.example.droid"}} {
+		a.BundleIDs = bundleIDs
+		plan, err := NewPlan(a)
+		if err != nil {
+			t.Fatal(err)
+		}
+		parsed, err := config.Parse([]byte(strings.Replace(string(plan.Text), "# push:", "push:", 1)))
+		if err != nil {
+			t.Fatal(err)
+		}
+		p, steps := parsed.Projects[0], plan.NextSteps(config.FileName)
+		if !p.HasPackageName("com.example.droid") || p.GooglePlay.ServiceAccount != "ssm:/counterfoil/droid/play-key" || p.GooglePlay.Push == nil ||
+			len(p.BundleIDs) != len(bundleIDs) || len(p.Products.Of("pro:monthly").Entitlements) != 1 {
+			t.Errorf("%s", plan.Text)
+		}
+		if !strings.Contains(steps, plan.PublicKey+"/google-play") || strings.Contains(steps, "App Store Connect") != (bundleIDs != nil) || strings.Contains(steps, "%!") {
+			t.Error(steps)
+		}
 	}
 }
