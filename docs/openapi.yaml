@@ -1931,7 +1931,8 @@ components:
       required: [summary, bundle_id, owners, has_receipt, last_checked_at, next_check_at, failed_checks, periods, periods_omitted]
       properties:
         summary: {type: string}
-        bundle_id: {type: string}
+        pending: {type: boolean, description: A Google Play purchase that is waiting for its first payment.}
+        bundle_id: {type: string, description: For Google Play this is the package name.}
         owners:
           type: array
           items:
@@ -1962,7 +1963,7 @@ components:
       properties:
         kind:
           type: string
-          enum: [paid, introductory, trial, promotional, offer_code, win_back, retention, grace_period, billing_retry]
+          enum: [paid, introductory, trial, promotional, offer_code, win_back, retention, grace_period, billing_retry, paused]
         from: {$ref: '#/components/schemas/Time'}
         until:
           $ref: '#/components/schemas/TimeOrNull'
@@ -1973,7 +1974,7 @@ components:
         upgraded_at: {$ref: '#/components/schemas/Time'}
         no_length:
           type: boolean
-          description: Neither Apple nor the catalogue gives an end, so it gives no access.
+          description: Neither the store nor the catalogue gives an end, so it gives no access.
     Transaction:
       type: object
       required: [transaction_id, original_transaction_id, product_id, product_type, environment, purchase_date, expires_date, quantity]
@@ -1988,7 +1989,9 @@ components:
         purchase_date: {$ref: '#/components/schemas/Time'}
         expires_date:
           $ref: '#/components/schemas/TimeOrNull'
-          description: Apple's own, so null for a non-renewing subscription.
+          description: The store's own, so null for a non-renewing subscription.
+        store: {type: string, enum: [app_store, play_store]}
+        refunded_quantity: {type: integer}
         quantity: {type: integer}
         period_type: {$ref: '#/components/schemas/PeriodType'}
         offer_id: {type: string}
@@ -2208,7 +2211,7 @@ components:
             required: [user_id, matched_by, status, entitlements]
             properties:
               user_id: {$ref: '#/components/schemas/UserId'}
-              matched_by: {type: string, enum: [user_id, app_account_token, transaction_id, order_id]}
+              matched_by: {type: string, enum: [user_id, app_account_token, transaction_id, order_id, purchase_token]}
               status: {$ref: '#/components/schemas/Status'}
               entitlements: {type: array, items: {type: string}}
         purchases:

@@ -26,7 +26,7 @@ func isOrderID(text string) bool {
 func (s *Store) FindOrder(ctx context.Context, project *config.Project, text string, lenient bool) (*ledger.Order, error) {
 	// Order ids are printed in capitals, and most start with M.
 	id := strings.ToUpper(text)
-	if !isOrderID(id) || id != text && (id[0] != 'M' || !lenient) {
+	if len(project.BundleIDs) == 0 || !isOrderID(id) || id != text && (id[0] != 'M' || !lenient) {
 		return nil, nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, orderTimeout)

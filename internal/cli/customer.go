@@ -41,13 +41,13 @@ func newCustomer(env *Env) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "customer ID",
 		Short: "Show what a customer has, why, and their timeline",
-		Long: `Customer finds a customer by user id, transaction id, original transaction id, appAccountToken or
-the order id on Apple's invoice. Only an order id is asked of Apple. It changes nothing, and exits 1
+		Long: `Customer finds a customer by user id, transaction id, original transaction id, appAccountToken,
+purchase token or order id. Only an order id is asked of the store. It changes nothing, and exits 1
 if nothing is found.`,
 		Example: `  counterfoil customer user_123
   counterfoil customer 2000000000000001 --table TABLE --json
   counterfoil customer user_123 --at 2027-03-20T00:00:00Z`,
-		Args: oneArg(true, "one ID: a user id, a transaction id, an appAccountToken or an order id"),
+		Args: oneArg(true, "one ID: a user id, a transaction id, a token or an order id"),
 		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd.Context(), env, args[0]) },
 	}
 	f.register(cmd)

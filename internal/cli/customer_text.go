@@ -73,7 +73,11 @@ func (c columns) customer(r *support.Report) {
 }
 
 func (c columns) purchase(p *support.Purchase) {
-	c.Row(fmt.Sprintf("  %s: %s (%s, original transaction %s)", p.ProductID, p.State, realm(p.Environment, p.Trust), p.OriginalTransactionID))
+	state := string(p.State)
+	if p.Pending {
+		state = "pending"
+	}
+	c.Row(fmt.Sprintf("  %s: %s (%s, original transaction %s)", cmp.Or(p.ProductID, "purchase"), state, realm(p.Environment, p.Trust), p.OriginalTransactionID))
 	c.Row("    " + p.Summary)
 	if p.PeriodsOmitted > 0 {
 		c.Row("    after " + counted(p.PeriodsOmitted, "earlier transaction") + ":")

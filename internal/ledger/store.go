@@ -37,6 +37,12 @@ type Store interface {
 	FindOrder(ctx context.Context, project *config.Project, text string, lenient bool) (*Order, error)
 }
 
+// Tokens is a [Store] whose purchases have a [purchase.Handle].
+type Tokens interface {
+	// HandleID returns the id under which a token's purchases are found. It makes no call.
+	HandleID(token string) string
+}
+
 // Stores are the stores by name.
 type Stores map[string]Store
 

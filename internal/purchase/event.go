@@ -26,7 +26,7 @@ type Event struct {
 	// KeyName names the secret key whose call caused the event, if the key has a name.
 	KeyName string `json:"key_name,omitempty"`
 
-	// Store is absent from the App Store events that format 1 stored.
+	// Store is set in every event about a purchase.
 	Store                 string            `json:"store,omitempty"`
 	Environment           string            `json:"environment,omitempty"`
 	Trust                 string            `json:"trust,omitempty"`

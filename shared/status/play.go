@@ -5,7 +5,10 @@ import "cmp"
 // This file is the rules for Google Play. Google states how each item of a purchase token stands now, so a purchase is
 // one item of one token, and nothing is inferred from how its periods overlap.
 
-const playStore = "play_store"
+const (
+	playStore         = "play_store"
+	clockSkew Instant = 60 * 1000
+)
 
 // playPeriods works out when each order of an item gives access. A void is final, and a successor ends the last period.
 func playPeriods(p *Purchase, catalogue Catalogue) []Period {
@@ -13,6 +16,8 @@ func playPeriods(p *Purchase, catalogue Catalogue) []Period {
 	for i, t := range p.Transactions {
 		product := catalogue.Of(t.ProductID)
 		t.Kind = cmp.Or(t.Kind, product.OneTimeKind())
+		// Google charges nothing early, so a period counts from its start, give or take a clock that is behind.
+		t.FirstSaid = t.began() - clockSkew
 		period := Period{Transaction: t, From: t.began(), Until: t.Expires, RevokedAt: t.Revoked, Bought: t.ByCustomer}
 		if t.Expires == 0 {
 			period.Until, period.NoLength = catalogueEnd(t.Kind, product.Duration.times(t.Quantity), t.Start)

@@ -29,6 +29,11 @@ func googlePlay(t *testing.T, f *referee) {
 	expect(r, 422, r.Admin("POST", order+"/revoke", `{"refund":"full"}`))
 	expect(r, 409, r.Admin("POST", order+"/extend", `{"days":3}`, "Idempotency-Key", "outage"))
 	expect(r, 200, r.Admin("GET", "/customers/cy/timeline", ""))
+	expect(r, 200, r.Admin("GET", "/lookup?q="+coins.Token, ""))
+	expect(r, 200, r.Admin("GET", "/lookup?q="+plan.Items[0].OrderID, ""))
+	expect(r, 200, r.Admin("GET", "/customers/ann/transactions", ""))
+	r.BuyOnPlay("di", rig.PlayMonthly, playsim.PayLater())
+	expect(r, 200, r.Admin("GET", "/customers/di", ""))
 	expect(r, 400, r.PostToken("ann", "made-up"))
 	expect(r, 401, r.Do("POST", rig.PushPath, []byte("{}")))
 }

@@ -7,7 +7,6 @@ import (
 
 	"github.com/counterfoil-iap/counterfoil/internal/ledger/customer"
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
-	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
 )
 
@@ -44,9 +43,12 @@ func sortedSet(names []string) []string {
 	return slices.Compact(set)
 }
 
+// maxLookupBytes is room for a purchase token, and too little for a receipt or a JWS.
+const maxLookupBytes = 2000
+
 func lookUp(c *call) error {
 	text := c.query.Get("q")
-	tooLong := expect(len(text) <= 2*schema.MaxUserIDBytes, "q", "Too long for an id. A receipt or a JWS goes to /v1/admin/inspect")
+	tooLong := expect(len(text) <= maxLookupBytes, "q", "Too long for an id. A receipt or a JWS goes to /v1/admin/inspect")
 	if err := cmp.Or(required(text, "q"), tooLong); err != nil {
 		return err
 	}

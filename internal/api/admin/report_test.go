@@ -189,7 +189,7 @@ func TestBadQueries(t *testing.T) {
 		"/customers/ann/timeline?cursor=" + forged("E#"+strings.Repeat("x", 2000)): "cursor",
 		"/customers/ann/transactions?cursor=" + ofTimeline:                         "cursor",
 		"/customers/ann/deliveries?cursor=" + ofTimeline:                           "cursor", "/deliveries/failed?cursor=x": "cursor",
-		"/customers/" + strings.Repeat("u", 257): "256", "/lookup": "Required", "/lookup?q=" + strings.Repeat("u", 600): "inspect",
+		"/customers/" + strings.Repeat("u", 257): "256", "/lookup": "Required", "/lookup?q=" + strings.Repeat("u", 2001): "inspect",
 		"/purchases/1?environment=sandbox": "Sandbox", "/purchases/1?trust=me": "test_root",
 	} {
 		refused(t, r.Admin("GET", path, ""), api.CodeValidation, mention)

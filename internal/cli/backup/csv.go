@@ -26,7 +26,7 @@ type Source interface {
 var csvHeader = []string{
 	"user_id", "original_transaction_id", "environment", "trust", "bundle_id",
 	"transaction_id", "product_id", "product_type", "status", "state", "entitlements", "withheld", "period_type", "ownership_type",
-	"current_period_start", "current_period_end", "revocation_date", "auto_renew_enabled", "price", "currency",
+	"current_period_start", "current_period_end", "revocation_date", "auto_renew_enabled", "price", "currency", "store",
 }
 
 // ExportCSV writes a row for each purchase and owner of a project, as it stands at an instant, and
@@ -112,7 +112,7 @@ func csvRow(user string, head *schema.Head, entry *customer.Entry) []string {
 		price = strconv.FormatFloat(float64(*s.Price)/1000, 'f', -1, 64)
 	}
 	return append(cells, date(s.CurrentPeriodStart), date(s.CurrentPeriodEnd), date(s.RevocationDate),
-		strconv.FormatBool(s.AutoRenewEnabled), price, sheet.Guard(s.Currency))
+		strconv.FormatBool(s.AutoRenewEnabled), price, sheet.Guard(s.Currency), head.Summary.Store)
 }
 
 func date(t isotime.Time) string {

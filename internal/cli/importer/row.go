@@ -73,7 +73,7 @@ func (r *row) check(allowUnowned bool) error {
 		return checkID(r.id.text)
 	case purchase.PlayStore:
 		if text := cmp.Or(r.token, r.id.text); !playID.MatchString(text) {
-			return fmt.Errorf("%.80q is neither a purchase token nor an order id, like GPA.1234-5678-9012-34567", text)
+			return fmt.Errorf("%.30q is neither a purchase token nor an order id, like GPA.1234-5678-9012-34567", text)
 		}
 	}
 	return nil

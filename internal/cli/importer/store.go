@@ -177,10 +177,14 @@ func (r *run) recordID(ctx context.Context, j *job, claim ledger.Options) ([]led
 	return r.ledger.Record(ctx, r.project, purchase.Proof{Realm: head.Realm, Source: status.Client, Purchases: []status.Purchase{known}}, claim)
 }
 
-// findPurchase returns what is stored under a row's id. A row with a token is left to Google, since its id may be wrong.
+// findPurchase returns what is stored under a row's token, or else its id.
 func findPurchase(ctx context.Context, l *ledger.Ledger, project *config.Project, r *row) ([]*schema.Head, error) {
 	if r.token != "" {
-		return nil, nil
+		tokens, ok := l.Stores.Named(r.store).(ledger.Tokens)
+		if !ok {
+			return nil, nil
+		}
+		return l.Find(ctx, project, tokens.HandleID(r.token))
 	}
 	heads, err := l.Find(ctx, project, r.id.text)
 	if err == nil && len(heads) == 0 && r.store == purchase.PlayStore && r.order != r.id.text {

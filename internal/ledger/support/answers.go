@@ -40,7 +40,9 @@ type Omitted struct {
 // Purchase is a record of the subscriptions answer, with its owners and its history.
 type Purchase struct {
 	customer.Subscription
-	Summary         string  `json:"summary"`
+	Summary string `json:"summary"`
+	// Pending marks a Google Play purchase that is waiting for its first payment.
+	Pending         bool    `json:"pending,omitempty"`
 	BundleID        string  `json:"bundle_id"`
 	Owners          []Owner `json:"owners"`
 	DeviceID        string  `json:"device_id,omitempty"`
@@ -49,7 +51,7 @@ type Purchase struct {
 	HasReceipt    bool         `json:"has_receipt"`
 	LastCheckedAt isotime.Time `json:"last_checked_at"`
 	NextCheckAt   isotime.Time `json:"next_check_at"`
-	// FailedChecks counts the checks with Apple that have failed in a row.
+	// FailedChecks counts the checks with the store that have failed in a row.
 	FailedChecks int `json:"failed_checks"`
 	// UnknownToStoreSince is set once the store has answered for a day that it does not know the purchase.
 	UnknownToStoreSince isotime.Time `json:"unknown_to_store_since,omitempty"`
@@ -69,7 +71,7 @@ type Owner struct {
 }
 
 // PeriodKind is paid, a [status.PeriodType] such as trial or, after a renewal that could not be
-// charged, the [status.State] grace_period or billing_retry.
+// charged, the [status.State] grace_period or billing_retry. A pause is paused.
 type PeriodKind string
 
 const paid PeriodKind = "paid"
@@ -84,22 +86,24 @@ type Period struct {
 	TransactionID string       `json:"transaction_id"`
 	RevokedAt     isotime.Time `json:"revoked_at,omitempty"`
 	UpgradedAt    isotime.Time `json:"upgraded_at,omitempty"`
-	// NoLength marks a subscription whose end neither Apple nor the catalogue gives. It gives no access.
+	// NoLength marks a subscription whose end neither the store nor the catalogue gives. It gives no access.
 	NoLength bool `json:"no_length,omitempty"`
 }
 
-// Transaction is one period or item, as Apple stated it.
+// Transaction is one period or item, as the store stated it.
 type Transaction struct {
 	TransactionID         string            `json:"transaction_id"`
 	OriginalTransactionID string            `json:"original_transaction_id"`
 	WebOrderLineItemID    string            `json:"web_order_line_item_id,omitempty"`
 	ProductID             string            `json:"product_id"`
 	ProductType           status.Kind       `json:"product_type"`
+	Store                 string            `json:"store"`
 	Environment           string            `json:"environment"`
 	Trust                 string            `json:"trust,omitempty"`
 	PurchaseDate          isotime.Time      `json:"purchase_date"`
 	ExpiresDate           isotime.Time      `json:"expires_date"`
 	Quantity              int64             `json:"quantity"`
+	RefundedQuantity      int64             `json:"refunded_quantity,omitempty"`
 	PeriodType            status.PeriodType `json:"period_type,omitempty"`
 	OfferID               string            `json:"offer_id,omitempty"`
 	OwnershipType         status.Ownership  `json:"ownership_type,omitempty"`
@@ -144,13 +148,13 @@ type Matches struct {
 // Match is a customer whom a lookup found.
 type Match struct {
 	UserID string `json:"user_id"`
-	// MatchedBy is user_id, app_account_token, transaction_id or order_id.
+	// MatchedBy is user_id, app_account_token, transaction_id, order_id or purchase_token.
 	MatchedBy    string        `json:"matched_by"`
 	Status       status.Status `json:"status"`
 	Entitlements []string      `json:"entitlements"`
 }
 
-// Order is what Apple said of an order id.
+// Order is what the store said of an order id.
 type Order struct {
 	// Result is found, not_found, not_configured or failed. Problem explains the last two.
 	Result       string             `json:"result"`

@@ -22,6 +22,7 @@ type circumstances struct {
 	*customer.Standing
 	known, boughtLater bool
 	endedGrants        []customer.Grant
+	pending            []customer.Entry
 	departure          *purchase.Event
 }
 
@@ -47,10 +48,13 @@ func (c *circumstances) summary() string {
 	if i := slices.IndexFunc(c.Entries, c.paidForNothing); i >= 0 {
 		return fmt.Sprintf("Has %s: %s; but %s.", some(entitlements, 5, ", "), some(reasons, maxReasons, "; "), explain(c.Standing, &c.Entries[i]))
 	}
+	if len(c.pending) > 0 {
+		return fmt.Sprintf("Has %s: %s; but %s.", some(entitlements, 5, ", "), some(reasons, maxReasons, "; "), explain(c.Standing, &c.pending[0]))
+	}
 	return fmt.Sprintf("Has %s: %s.", some(entitlements, 5, ", "), some(reasons, maxReasons, "; "))
 }
 
-// paidForNothing reports a purchase that stands with Apple, and that the project's settings make worthless.
+// paidForNothing reports a purchase that stands with the store, and that the project's settings make worthless.
 func (c *circumstances) paidForNothing(e customer.Entry) bool {
 	_, listed := c.Project.Products.Find(e.Transaction.ProductID)
 	return e.NoLength && e.State != status.StateRevoked ||
@@ -62,6 +66,9 @@ func (c *circumstances) whyNot() string {
 	var reasons []string
 	if i := slices.IndexFunc(c.Entries, c.paidForNothing); i >= 0 {
 		reasons = append(reasons, explain(c.Standing, &c.Entries[i]))
+	}
+	if len(c.pending) > 0 {
+		reasons = append(reasons, explain(c.Standing, &c.pending[0]))
 	}
 	if loss := c.lastLoss(); loss != "" {
 		reasons = append(reasons, loss)
@@ -114,6 +121,9 @@ func explainDeparture(ev *purchase.Event) string {
 
 // explain is a clause that says how one purchase stands, and why.
 func explain(s *customer.Standing, e *customer.Entry) string {
+	if unpaid(e.Purchase) {
+		return whyUnpaid(e.Purchase)
+	}
 	if e.State == "" {
 		return "no period of this purchase has begun"
 	}
@@ -122,7 +132,7 @@ func explain(s *customer.Standing, e *customer.Entry) string {
 	if e.Transaction.Kind == status.AutoRenewable {
 		subject = "the subscription to " + e.Transaction.ProductID
 	}
-	switch {
+	switch playsOwn := howOnPlay(e, status.At(s.At)); {
 	case e.Withheld != "":
 		return subject + " " + whyWithheld(s.Project, e)
 	case e.State == status.StateRevoked:
@@ -130,11 +140,13 @@ func explain(s *customer.Standing, e *customer.Entry) string {
 	case !listed && (e.NoLength || e.State.Status() == status.Active):
 		return subject + " unlocks nothing, because the product is missing from the catalogue"
 	case e.NoLength:
-		return subject + " unlocks nothing, because Apple gives no expiry and the catalogue gives the product no duration"
+		return subject + " unlocks nothing, because " + company(e.Purchase) + " gives no expiry and the catalogue gives the product no duration"
 	case e.State.Status() == status.Active && len(product.Entitlements) == 0 && len(product.Credits) > 0:
 		return subject + " gave credits"
 	case e.State.Status() == status.Active && len(product.Entitlements) == 0:
 		return subject + " unlocks nothing, because the catalogue gives the product no entitlements"
+	case playsOwn != "":
+		return subject + " " + playsOwn
 	case e.State == status.StateActive:
 		return subject + " " + howActive(e)
 	}
@@ -143,6 +155,8 @@ func explain(s *customer.Standing, e *customer.Entry) string {
 
 func whyWithheld(project *config.Project, e *customer.Entry) string {
 	switch {
+	case e.Withheld == customer.NotAdmitted && onPlay(e.Purchase):
+		return "came from a simulator of Google Play, whose test root the project no longer trusts"
 	case e.Withheld == customer.NotAdmitted:
 		return fmt.Sprintf("is not Apple-signed, and the setting that admitted it (%s) is no longer on", e.Realm.Trust.Label())
 	case e.Withheld == customer.SandboxLimit:
@@ -187,6 +201,8 @@ func howActive(e *customer.Entry) string {
 	switch into := e.Subscription().RenewsInto; {
 	case e.Transaction.Kind != status.AutoRenewable:
 		return text
+	case e.UpgradedAt != 0 && onPlay(e.Purchase):
+		return text + ", when another purchase replaces it"
 	case e.UpgradedAt != 0:
 		return text + ", when an upgrade replaces it"
 	case !e.AutoRenew:
@@ -199,7 +215,7 @@ func howActive(e *customer.Entry) string {
 
 var expiryReasons = map[string]string{
 	"cancelled":           "the customer turned off auto-renew",
-	"billing_error":       "Apple could not collect payment",
+	"billing_error":       "%s could not collect payment",
 	"price_increase":      "the customer did not accept a price increase",
 	"product_unavailable": "the product was no longer on sale",
 }
@@ -221,11 +237,11 @@ func howLapsed(e *customer.Entry, at status.Instant) string {
 	case e.Transaction.Kind != status.AutoRenewable:
 		return text
 	case reason != "":
-		return text + " because " + reason
+		return text + " because " + strings.Replace(reason, "%s", company(e.Purchase), 1)
 	case renewal.Intent.Said != 0 && !renewal.Intent.AutoRenew:
 		return text + " with auto-renew off"
 	}
-	return text + ", and Apple has told of no renewal"
+	return text + ", and " + company(e.Purchase) + " has told of no renewal"
 }
 
 func when(at status.Instant) string { return at.Time().Format("2 Jan 2006 at 15:04 UTC") }

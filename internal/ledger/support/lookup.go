@@ -26,8 +26,8 @@ type search struct {
 	seen map[schema.PurchaseID]bool
 }
 
-// Lookup finds what a user id, a transaction id, an original transaction id, an appAccountToken or an
-// order id names. Only an order id is asked of a store, and a failure there is in the answer, not an error.
+// Lookup finds what a user id, a transaction id, an original transaction id, an appAccountToken, a
+// purchase token or an order id names. Only an order id is asked of a store, and a failure there is in the answer, not an error.
 func (d *Desk) Lookup(ctx context.Context, project *config.Project, text string) (*Matches, error) {
 	s := &search{Desk: d, project: project, Matches: Matches{Customers: []Match{}, Purchases: []Purchase{}}, seen: map[schema.PurchaseID]bool{}}
 	// Pasted text often has space around it, though a user id may too.
@@ -37,13 +37,21 @@ func (d *Desk) Lookup(ctx context.Context, project *config.Project, text string)
 			return nil, err
 		}
 	}
+	everywhere := func(purchase.Realm) bool { return true }
+	for _, store := range d.stores.All() {
+		if tokens, ok := store.(ledger.Tokens); ok && project.GooglePlay != nil {
+			if found, err := s.addPurchases(ctx, tokens.HandleID(trimmed), "purchase_token", everywhere); err != nil || found {
+				return &s.Matches, err
+			}
+		}
+	}
 	if !couldBeID(trimmed) {
 		return &s.Matches, nil
 	}
 	if err := s.followToken(ctx, trimmed); err != nil {
 		return nil, err
 	}
-	if _, err := s.addPurchases(ctx, trimmed, "transaction_id", func(purchase.Realm) bool { return true }); err != nil {
+	if _, err := s.addPurchases(ctx, trimmed, "transaction_id", everywhere); err != nil {
 		return nil, err
 	}
 	for _, store := range d.stores.All() {
@@ -112,6 +120,22 @@ func (s *search) addPurchases(ctx context.Context, transactionID, matchedBy stri
 		return false, err
 	}
 	heads = slices.DeleteFunc(heads, func(h *schema.Head) bool { return !within(h.Realm) })
+	// The items of one purchase token share their order ids.
+	var others []schema.PurchaseID
+	for _, head := range heads {
+		if head.Handle != nil {
+			for _, other := range head.Handle.Others {
+				others = append(others, schema.PurchaseID{Project: s.project.ID, Realm: head.Realm, OriginalID: other})
+			}
+		}
+	}
+	if len(others) > 0 {
+		more, err := s.ledger.Heads(ctx, others...)
+		if err != nil {
+			return false, err
+		}
+		heads = append(heads, slices.DeleteFunc(more, func(h *schema.Head) bool { return h == nil })...)
+	}
 	for _, head := range heads {
 		id := head.ID(s.project.ID)
 		if s.seen[id] || len(s.Purchases) == maxMatches {

@@ -165,6 +165,7 @@ func newTransaction(view *schema.View, p *status.Period) Transaction {
 		TransactionID: t.ID(), OriginalTransactionID: view.Purchase.OriginalID, WebOrderLineItemID: t.WebOrderID,
 		ProductID: t.ProductID, ProductType: t.Kind, Environment: view.Realm.Environment, Trust: view.Realm.Trust.Label(),
 		PurchaseDate: isotime.Time(t.Start), ExpiresDate: isotime.Time(t.Expires), Quantity: max(t.Quantity, 1),
+		Store: view.Purchase.Store, RefundedQuantity: t.RefundedQuantity,
 		PeriodType: t.PeriodType, OfferID: t.OfferID, OwnershipType: t.Ownership, UpgradedAt: isotime.Time(p.UpgradedAt),
 	}
 	if t.Price.Currency != "" {

@@ -33,28 +33,42 @@ func periodsOf(e *customer.Entry, history *ledger.History, catalogue status.Cata
 		if i+1 < len(all) {
 			next = all[i+1].From
 		}
-		if history != nil && p.Until != 0 && p.Until < next && p.UpgradedAt == 0 {
+		if history != nil && p.Until != 0 && p.Until < next && (p.UpgradedAt == 0 || onPlay(&history.Purchase) && p.UpgradedAt > p.Until) {
 			periods = append(periods, unpaidSpans(p, next, history, changes)...)
 		}
 	}
 	return periods, omitted
 }
 
-// unpaidSpans finds grace and billing retry between a period's end and the next one's start. It asks the
+var unpaidStates = []status.State{status.StateGracePeriod, status.StateBillingRetry, status.StatePaused}
+
+// unpaidSpans finds grace, billing retry and pauses between a period's end and the next one's start. It asks the
 // entitlement rules at each instant where their answer can change, so a drawing agrees with ?at=.
 func unpaidSpans(p *status.Period, next status.Instant, history *ledger.History, changes []status.Instant) []Period {
-	// Apple retries for 60 days, or for 90 under a commitment.
-	end := min(next, p.Until+90*day)
-	instants := slices.Concat(changes, []status.Instant{p.Until, p.Until + 60*day, p.RevokedAt, end})
+	// Apple retries for 60 days, or for 90 under a commitment. Google pauses for up to three months.
+	end := min(next, p.Until+93*day)
+	instants := slices.Concat(changes, []status.Instant{p.Until, p.Until + 60*day, p.Until + 90*day, p.RevokedAt, p.UpgradedAt, end})
+	if onPlay(&history.Purchase) {
+		for _, at := range changes {
+			renewal := history.At(at.Time()).Purchase.Renewal
+			instants = append(instants, renewal.Billing.Resumes, max(p.Until, renewal.Grace.End)+renewal.Billing.Bridge)
+		}
+	}
 	instants = slices.DeleteFunc(instants, func(at status.Instant) bool { return at < p.Until || at > end })
 	slices.Sort(instants)
 	instants = slices.Compact(instants)
 
 	var spans []Period
 	for i, at := range instants[:len(instants)-1] {
-		alone := status.Purchase{Transactions: []status.Transaction{p.Transaction}, Renewal: history.At(at.Time()).Purchase.Renewal}
+		alone := status.Purchase{
+			Store: history.Purchase.Store, Replaced: history.Purchase.Replaced,
+			Transactions: []status.Transaction{p.Transaction}, Renewal: history.At(at.Time()).Purchase.Renewal,
+		}
 		records := status.Evaluate([]status.Purchase{alone}, nil, at.Time())
-		if len(records) == 0 || records[0].State != status.StateGracePeriod && records[0].State != status.StateBillingRetry {
+		if len(records) == 0 || !slices.Contains(unpaidStates, records[0].State) {
+			continue
+		}
+		if resumes := alone.Renewal.Billing.Resumes; resumes != 0 && at >= resumes {
 			continue
 		}
 		kind, from, until := PeriodKind(records[0].State), isotime.Time(at), isotime.Time(instants[i+1])

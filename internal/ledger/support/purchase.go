@@ -145,7 +145,9 @@ func newPurchase(s *customer.Standing, e *customer.Entry, head *schema.Head) Pur
 		p.Summary += " The store has stopped recognising this purchase, so a renewal or a refund may be missing."
 	}
 	if e.State == "" {
-		p.Status, p.State = status.None, status.StateExpired
+		p.Status, p.State, p.Pending = status.None, status.StateExpired, pending(e.Purchase)
+	} else if t := head.Summary.Find(e.Transaction.ID()); t != nil && partRefund(t) != "" {
+		p.Summary += " " + sentence(partRefund(t))
 	}
 	for _, owner := range head.Owners {
 		p.Owners = append(p.Owners, Owner{UserID: owner.User, Since: isotime.Time(owner.Since), Presumed: owner.Presumed, Anonymous: owner.Anonymous})

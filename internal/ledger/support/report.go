@@ -61,15 +61,19 @@ func (d *Desk) Customer(ctx context.Context, project *config.Project, user strin
 	r.EndedGrants, r.Omitted.EndedGrants = first(ended, maxListed)
 	r.Grants, r.Omitted.Grants = first(r.Grants, maxRows)
 	r.Subscriptions, r.Omitted.Subscriptions = r.Limit(maxRows, "").Subscriptions, max(0, len(r.Subscriptions)-maxRows)
-	var shown []customer.Entry
-	shown, r.Omitted.Purchases = first(worthShowing(&standing), maxPurchases)
+	var shown, waiting []customer.Entry
+	if !rewind {
+		waiting = pendingEntries(holdings.Views)
+	}
+	shown, r.Omitted.Purchases = first(append(worthShowing(&standing), waiting...), maxPurchases)
+	paidFor := slices.DeleteFunc(slices.Clone(holdings.Views), func(v schema.View) bool { return unpaid(&v.Purchase) })
 	if r.Purchases, err = d.describe(ctx, &standing, shown, past); err != nil {
 		return nil, err
 	}
 	if err := d.addProfile(ctx, c, r); err != nil {
 		return nil, err
 	}
-	why := circumstances{Standing: &standing, known: r.Known, endedGrants: ended, boughtLater: len(holdings.Views) > len(standing.Entries)}
+	why := circumstances{Standing: &standing, known: r.Known, endedGrants: ended, pending: waiting, boughtLater: len(paidFor) > len(standing.Entries)}
 	if len(r.Entitlements) == 0 && r.Known {
 		if why.departure, err = d.lastDeparture(ctx, c, at); err != nil {
 			return nil, err

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 )
 
@@ -22,6 +23,10 @@ func Decode[T any](item storage.Item) (T, error) {
 	}
 	if err != nil {
 		return zero, &DamagedError{Key: item.Key, what: fmt.Sprintf("%T", value), cause: err}
+	}
+	// Format 1 had one store, and did not name it in events.
+	if ev, ok := any(&value).(*purchase.Event); ok && ev.Store == "" && ev.OriginalTransactionID != "" {
+		ev.Store = purchase.AppStore
 	}
 	return value, nil
 }
