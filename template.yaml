@@ -284,7 +284,7 @@ Resources:
               Effect: Allow
               Action: [ssm:GetParameter]
               Resource: !Sub arn:${AWS::Partition}:ssm:${AWS::Region}:${AWS::AccountId}:parameter${ParameterPrefix}*
-            - Sid: NoPlayKey # the only function that never calls Google
+            - Sid: NoPlayKey # it never calls Google
               Effect: Deny
               Action: [ssm:GetParameter]
               Resource: !Sub arn:${AWS::Partition}:ssm:${AWS::Region}:${AWS::AccountId}:parameter*/play-key

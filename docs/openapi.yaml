@@ -836,7 +836,7 @@ paths:
     post:
       operationId: reverify
       tags: [Apple]
-      summary: Check a purchase with Apple now, or fetch one that is not stored
+      summary: Check a purchase with its store now, or fetch one that is not stored
       parameters:
         - {$ref: '#/components/parameters/transactionId'}
         - {$ref: '#/components/parameters/environment'}
@@ -1656,7 +1656,7 @@ components:
         application/json:
           schema: {$ref: '#/components/schemas/Error'}
     AppleRefused:
-      description: Apple refused the request. APPLE_REFUSED.
+      description: The store refused the request. APPLE_REFUSED, or for a check with Google GOOGLE_REFUSED.
       content:
         application/json:
           schema: {$ref: '#/components/schemas/Error'}
@@ -1706,7 +1706,7 @@ components:
     Trust:
       type: string
       enum: [xcode, test_root, unverified]
-      description: Present only for what Apple did not sign.
+      description: Present only for test data.
     Verified: {type: boolean, const: false, description: Present only where signatures were not checked.}
     Status: {type: string, enum: [active, expired, revoked, none]}
     ProductType:

@@ -84,7 +84,7 @@ func TestExplanationsOfGooglePlay(t *testing.T) {
 			r.BuyOnPlay("ann", rig.PlayPremium, playsim.Replacing(token, playsim.ChargeFullPrice))
 			return nil
 		}, "The subscription to pro:monthly was replaced by another purchase on 2 Jan 2026", ""},
-		"pending": {rig.Lifetime, []playsim.Option{playsim.PayLater()}, nil, "No access: a Google Play purchase is pending", ""},
+		"pending": {rig.Lifetime, []playsim.Option{playsim.PayLater()}, nil, "No access: a Google Play purchase of lifetime is pending", ""},
 		"abandoned": {rig.PlayMonthly, []playsim.Option{playsim.PayLater()}, func(_ *rig.Rig, ann *playsim.Account, token string) error { return ann.AbandonPayment(token) },
 			"No access: this customer holds no purchase", ""},
 		"some units refunded": {rig.Coins, []playsim.Option{playsim.Quantity(3)}, func(_ *rig.Rig, ann *playsim.Account, token string) error { return ann.RefundQuantity(token, 1) },

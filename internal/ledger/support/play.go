@@ -38,10 +38,14 @@ func pendingEntries(views []schema.View) (entries []customer.Entry) {
 }
 
 func whyUnpaid(p *status.Purchase) string {
-	if pending(p) {
-		return "a Google Play purchase is pending, and gives nothing until the customer has paid"
+	subject := "a Google Play purchase"
+	if product := p.Renewal.Next.ProductID; product != "" {
+		subject += " of " + product
 	}
-	return "a Google Play purchase was cancelled before it was paid for"
+	if pending(p) {
+		return subject + " is pending, and gives nothing until the customer has paid"
+	}
+	return subject + " was cancelled before it was paid for"
 }
 
 // howOnPlay is the end of a clause about a purchase that is past its paid time. It is empty where Apple's words fit.
