@@ -94,6 +94,8 @@ export async function tryKey(key) {
 export const project = () => call('GET', 'project');
 export const stores = () => call('GET', 'stores');
 export const activity = (filter, cursor, limit = FEED_SIZE) => call('GET', 'activity', { query: { ...filter, cursor, limit } });
+export const overview = (query) => call('GET', 'overview', { query });
+export const refreshOverview = () => call('POST', 'overview/refresh');
 export const lookup = (q) => call('GET', 'lookup', { query: { q } });
 export const inspect = (proof, device) => call('POST', 'inspect', { query: { device_identifier: device }, body: proof });
 

@@ -3,6 +3,7 @@
 import { activityCard, nextSteps, storesCard } from './activity.js';
 import * as api from './api.js';
 import { el, joined } from './dom.js';
+import { figures } from './figures.js';
 import { refresh } from './links.js';
 import { card, facts, heading, id, name, verdict } from './parts.js';
 import { poll } from './poll.js';
@@ -11,7 +12,9 @@ const POLL_MS = 5000;
 
 export async function homeView(params) {
   const [project, { stores }, latest] = await Promise.all([api.project(), api.stores(), api.activity({}, '', 1)]);
-  const isNew = latest.events.length === 0 && !latest.next_cursor;
+  // Purchases that the first release stored are in the figures, and not in the feed.
+  const isNew = latest.events.length === 0 && !latest.next_cursor && !(await api.overview({})).first_date;
+  const { header, above, below } = isNew ? { header: heading('Overview') } : figures(project, params);
   const setup = storesCard(project, stores);
   if (isNew) watchSetup(setup, stores);
   return {
@@ -19,12 +22,12 @@ export async function homeView(params) {
     // On a phone, the search box would bring up a keyboard over the page.
     focus: matchMedia('(pointer: coarse)').matches ? 'h1' : '#query',
     content: [
-      heading('Overview'),
+      header,
       project.verified === false && verdict('bad', 'Signatures are not being checked, so anyone can forge a purchase here.',
         el('p', {}, id('APPSTORE_VERIFY_RECEIPTS=false'), ' is only for development.')),
-      isNew && [nextSteps(project), setup],
+      isNew ? [nextSteps(project), setup] : above,
       activityCard(project, params, isNew ? refresh : null),
-      !isNew && setup,
+      !isNew && [below, setup],
       settings(project),
     ],
   };

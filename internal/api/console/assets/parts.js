@@ -48,6 +48,9 @@ export function table(columns, items, kind) {
   return el('table', { class: kind }, el('thead', {}, el('tr', {}, headings)), el('tbody', {}, tableRows(columns, items)));
 }
 
+/** A table that may be wider than the page, and that the keyboard can scroll. */
+export const numberTable = (title, columns, items) => el('div', { class: 'numbers', role: 'group', tabindex: 0, 'aria-label': `${title}, as a table` }, table(columns, items));
+
 export function tableRows(columns, items) {
   return items.map((item) => el('tr', {}, columns.map(([text, cell]) => (
     el('td', { 'data-heading': text, class: !text && 'action' }, el('div', {}, cell(item)))
