@@ -86,7 +86,7 @@ func TestReplayOfAFailedDelivery(t *testing.T) {
 	failed := call[outbox.Page](s, http.MethodGet, "/v1/admin/deliveries/failed", "").Deliveries[0]
 	s.click("nav a", "Failed deliveries")
 	s.see("tbody tr:first-child", failed.EventID)
-	s.click("button", "Replay")
+	s.click("td button", "Replay")
 	s.click("dialog button", "Replay")
 	s.see("#notice", "Queued for helpdesk")
 	s.until("!document.querySelector('tbody').innerText.includes(" + js(failed.EventID) + ")")
