@@ -17,6 +17,8 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
 	"github.com/counterfoil-iap/counterfoil/internal/text/sheet"
+	"github.com/counterfoil-iap/counterfoil/shared/playsim"
+	"github.com/counterfoil-iap/counterfoil/shared/simulator"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
@@ -195,9 +197,35 @@ func TestABadSelectionOrSettingIsRefused(t *testing.T) {
 		"currency: usd": "capital", "rates: {Euro: 1}": "capital", "rates: {EUR: 0}": "above 0", "rates: {EUR: NaN}": "above 0",
 		`rates: {EUR: "1,17"}`: "number", "rates_url: ecb": "full URL",
 	} {
-		_, err := config.Parse([]byte("projects: [{id: a, public_key: pk_a, bundle_ids: [a.b], reporting: {"+setting+"}}]"))
+		_, err := config.Parse([]byte("projects: [{id: a, public_key: pk_a, bundle_ids: [a.b], reporting: {" + setting + "}}]"))
 		if err == nil || !strings.Contains(err.Error(), says) {
 			t.Errorf("%s: %v", setting, err)
 		}
 	}
+}
+
+func TestAnAddOnLeavesThePlanThatItJoinsAsItWas(t *testing.T) {
+	r := rig.New(t, rig.Options{Google: func(*playsim.Config) {}})
+	plan := r.BuyOnPlay("ann", rig.PlayMonthly)
+	r.Advance(40 * day)
+	r.BuyOnPlay("ann", rig.PlayMonthly, playsim.Replacing(plan.Token, playsim.KeepExisting), playsim.With(rig.PlayAddOn))
+	r.Advance(2 * day)
+	got := computed(r, "")
+	same(t, "products", got.Products, []report.Share{
+		{Store: "play_store", ProductID: rig.PlayMonthly, Figures: report.Figures{ActiveSubscriptions: 1, NewSubscriptions: 1, MRR: 4990, Revenue: 2 * 4990}},
+		{Store: "play_store", ProductID: rig.PlayAddOn, Figures: report.Figures{ActiveSubscriptions: 1, NewSubscriptions: 1, MRR: 1990, Revenue: 1990}},
+	})
+	same(t, "unpriced", got.Unpriced, report.Unpriced{})
+}
+
+func TestAnExtensionOrAReversedRefundLeavesNoMark(t *testing.T) {
+	r := rig.New(t, rig.Options{})
+	bought, ann := r.Buy("ann", rig.Monthly), r.Apple.Account("ann")
+	testenv.Check(t, ann.Extend(rig.Monthly, 10), ann.Refund(bought.ID, simulator.OtherReason))
+	r.Apple.Advance(3 * day)
+	testenv.Check(t, ann.ReverseRefund(bought.ID))
+	r.Apple.Advance(40 * day)
+	got := computed(r, "")
+	same(t, "in all", got.Total, report.Figures{ActiveSubscriptions: 1, NewSubscriptions: 1, MRR: 4990, Revenue: 2 * 4990})
+	same(t, "while it seemed refunded", got.Days[1].Figures, report.Figures{ActiveSubscriptions: 1, MRR: 4990})
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/http"
+	"slices"
 	"testing"
 	"time"
 
@@ -18,45 +19,81 @@ const simulatedDays, accountsInEachStore = 730, 5
 
 // standing is how a simulator says that an account's subscription stood at a day's end.
 type standing struct {
-	active, trial bool
-	mrr           int64
+	active, trial, inGrace bool
+	mrr                    int64
+	// refunded says that the payment for that day was given back, then or later.
+	refunded bool
 	// subscribed says that the customer bought it that day.
 	subscribed bool
 }
 
 // books are the figures as worked out from a simulator's own records.
-type books [simulatedDays]report.Figures
+type books struct {
+	days    [simulatedDays]report.Figures
+	cohorts map[string]*report.Cohort
+}
 
 func (b *books) addSubscription(days *[simulatedDays]standing) {
 	var before standing
-	var hasPaid bool
+	var cohort *report.Cohort
+	var trialDay *report.Figures
 	for i, s := range days {
-		hasPaid = hasPaid && !s.subscribed
-		paying, wasPaying, f := s.active && !s.trial, before.active && !before.trial, &b[i]
+		f := &b.days[i]
+		if s.subscribed {
+			if cohort, trialDay = nil, nil; s.trial {
+				f.TrialsStarted, trialDay = f.TrialsStarted+1, f
+			}
+		}
+		paying, wasPaying := s.active && !s.trial, before.active && !before.trial
 		switch {
-		case paying && !hasPaid:
-			f.NewSubscriptions++
+		case paying && cohort == nil:
+			f.NewSubscriptions, cohort = f.NewSubscriptions+1, b.join(i)
+			if trialDay != nil && !s.refunded {
+				trialDay.TrialsConverted++
+			}
 		case paying && !wasPaying:
 			f.ChurnedSubscriptions--
 		case wasPaying && !paying:
 			f.ChurnedSubscriptions++
 		}
-		if s.subscribed && s.trial {
-			f.TrialsStarted++
-		}
 		if paying {
-			f.ActiveSubscriptions, f.MRR, hasPaid = f.ActiveSubscriptions+1, f.MRR+s.mrr, true
+			f.ActiveSubscriptions, f.MRR = f.ActiveSubscriptions+1, f.MRR+s.mrr
 		} else if s.active {
 			f.ActiveTrials++
+		}
+		if paying && dateOf(i+1).Day() == 1 && graceEndsWell(days[i:]) {
+			cohort.Retained[len(cohort.Retained)-monthsLeft(i)]++
 		}
 		before = s
 	}
 }
 
+func graceEndsWell(days []standing) bool {
+	i := slices.IndexFunc(days, func(s standing) bool { return !s.inGrace })
+	return i >= 0 && days[i].active
+}
+
+func (b *books) join(i int) *report.Cohort {
+	month := dateOf(i).Format("2006-01")
+	if b.cohorts[month] == nil {
+		b.cohorts[month] = &report.Cohort{Month: month, Retained: make([]int64, monthsLeft(i))}
+	}
+	b.cohorts[month].Subscriptions++
+	return b.cohorts[month]
+}
+
 func (b *books) addMoney(i int, paid, refunded int64) {
 	if i < simulatedDays {
-		b[i].Revenue, b[i].Refunds = b[i].Revenue+paid-refunded, b[i].Refunds+refunded
+		b.days[i].Revenue += paid - refunded
+		b.days[i].Refunds += refunded
 	}
+}
+
+func dateOf(i int) time.Time { return firstMidnight.AddDate(0, 0, i) }
+
+// monthsLeft counts a day's month and those after it, of the two calendar years.
+func monthsLeft(i int) int {
+	return 25 - 12*(dateOf(i).Year()-firstMidnight.Year()) - int(dateOf(i).Month())
 }
 
 func pick[T any](random *rand.Rand, from ...T) T { return from[random.IntN(len(from))] }
@@ -117,6 +154,7 @@ func (c *appleCustomer) close(b *books) {
 			b.addMoney(dayNumber(t.Revoked), 0, t.Price)
 		}
 		for i := dayNumber(t.Purchased); i < simulatedDays && t.Kind == simulator.AutoRenewable; i++ {
+			c.days[i].refunded = !t.Revoked.IsZero()
 			if c.days[i].trial, c.days[i].mrr = t.Price == 0, t.Price; t.ProductID == rig.Yearly {
 				c.days[i].mrr = (t.Price + 6) / 12
 			}
@@ -129,6 +167,9 @@ type playCustomer struct {
 	*playsim.Account
 	days   [simulatedDays]standing
 	orders map[string]playsim.Order
+	// paidBy is the order that was last charged, as of each day.
+	paidBy [simulatedDays]string
+	order  string
 	mrr    int64
 }
 
@@ -187,12 +228,20 @@ func (c *playCustomer) closeDay(b *books, i int) {
 		seen := c.orders[o.ID]
 		b.addMoney(i, o.Charged-seen.Charged, o.Refunded-seen.Refunded)
 		if mrr := playMRR[o.ProductIDs[0]]; o.Charged > seen.Charged && mrr > 0 {
-			c.mrr = mrr
+			c.mrr, c.order = mrr, o.ID
 		}
 		c.orders[o.ID] = o
 	}
 	p, trial := c.inForce()
 	c.days[i].active, c.days[i].trial, c.days[i].mrr = p != nil, trial, c.mrr
+	c.days[i].inGrace, c.paidBy[i] = p != nil && p.State == playsim.Grace, c.order
+}
+
+func (c *playCustomer) close(b *books) {
+	for i, id := range c.paidBy {
+		c.days[i].refunded = c.orders[id].Voided
+	}
+	b.addSubscription(&c.days)
 }
 
 // mail holds notifications back, and delivers them in any order, some twice.
@@ -247,9 +296,9 @@ func simulateYears(t *testing.T, seed uint64, delay int) {
 		apple[n].Account, play[n].Account, play[n].orders = r.Apple.Account(fmt.Sprint(n)), r.Google.Account(fmt.Sprint(n)), map[string]playsim.Order{}
 	}
 	testenv.Check(t, apple[1].ShareWith(r.Apple.Account("relative")))
-	var appleBooks, playBooks books
+	appleBooks, playBooks := books{cohorts: map[string]*report.Cohort{}}, books{cohorts: map[string]*report.Cohort{}}
 	for i := range simulatedDays {
-		midnight := firstMidnight.AddDate(0, 0, i)
+		midnight := dateOf(i)
 		r.Advance(max(0, midnight.Add(13*time.Hour).Sub(r.Now())))
 		for n := range accountsInEachStore {
 			apple[n].act(random, i, []string{rig.Trial, rig.Monthly, rig.Monthly}[n%3])
@@ -257,7 +306,8 @@ func simulateYears(t *testing.T, seed uint64, delay int) {
 		}
 		r.Advance(midnight.Add(day - time.Minute).Sub(r.Now()))
 		for n := range accountsInEachStore {
-			apple[n].days[i].active = apple[n].inForce() != nil
+			p := apple[n].inForce()
+			apple[n].days[i].active, apple[n].days[i].inGrace = p != nil, p != nil && p.State == simulator.Grace
 			play[n].closeDay(&playBooks, i)
 		}
 		fromApple.deliver(t, delay)
@@ -266,7 +316,7 @@ func simulateYears(t *testing.T, seed uint64, delay int) {
 	fromApple.deliver(t, 1)
 	for n := range accountsInEachStore {
 		apple[n].close(&appleBooks)
-		playBooks.addSubscription(&play[n].days)
+		play[n].close(&playBooks)
 	}
 	all := computed(r, "")
 	agree(t, r, "app_store", &appleBooks)
@@ -287,11 +337,15 @@ func agree(t *testing.T, r *rig.Rig, store string, want *books) {
 		t.Fatalf("%s: too little happened in %d days: %+v", store, len(got.Days), total)
 	}
 	same(t, store+" without a price", got.Unpriced, report.Unpriced{})
+	same(t, store+" cohorts", len(got.Cohorts), len(want.cohorts))
+	for _, cohort := range got.Cohorts {
+		same(t, store+" cohort", &cohort, want.cohorts[cohort.Month])
+	}
 	wrong := 0
 	for i, line := range got.Days {
-		if line.TrialsConverted = 0; line.Figures != want[i] && wrong < 3 {
+		if line.Figures != want.days[i] && wrong < 3 {
 			wrong++
-			t.Errorf("%s on %s:\n got %+v\nwant %+v", store, line.Date, line.Figures, want[i])
+			t.Errorf("%s on %s:\n got %+v\nwant %+v", store, line.Date, line.Figures, want.days[i])
 		}
 	}
 }
