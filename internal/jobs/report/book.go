@@ -102,7 +102,8 @@ func (b *bookkeeper) subscription(stretches []stretch) {
 		case cohort.Cohort == 0:
 			cohort = series{product: s.product, Measure: retained, Cohort: dayOf(s.from).month(0)}
 			b.count(s.product, began, s.from, 1)
-			if trial != nil && s.from <= b.now && (s.RevokedAt == 0 || s.RevokedAt > b.now) {
+			refunded := s.RevokedAt != 0 && s.RevokedAt <= b.now && !s.free() && !s.carried
+			if trial != nil && s.from <= b.now && !refunded {
 				b.count(trial.product, trialsConverted, trial.from, 1)
 			}
 		case !joined:
