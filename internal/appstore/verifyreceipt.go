@@ -52,12 +52,12 @@ func (s *Store) askVerifyReceipt(ctx context.Context, project *config.Project, h
 	}
 	// Keeping the stored name and date avoids writing the receipt again, and links any new purchase in the answer to it.
 	proof.Receipt.Name, proof.Receipt.Created = head.Receipt.Name, head.Receipt.Created
-	return ledger.Finding{Proof: proof, Whole: true, Denies: deniedBy(response, project)}, nil
+	return ledger.Finding{Proof: proof, Whole: true, Denies: deniedBy(response, project, status.At(asked))}, nil
 }
 
 // deniedBy says what an answer of verifyReceipt would have listed. It leaves out finished consumables, and may leave out
 // passes and refunded items. An answer in iOS 6 style has only the latest period, and a long one may lack the oldest.
-func deniedBy(response *verifyreceipt.Response, project *config.Project) func(*status.Period) bool {
+func deniedBy(response *verifyreceipt.Response, project *config.Project, asked status.Instant) func(*status.Period) bool {
 	const longAnswer = 100
 	var first, last status.Instant
 	for _, row := range slices.Concat(response.LatestReceiptInfo, response.LatestExpiredReceiptInfo) {
@@ -72,7 +72,8 @@ func deniedBy(response *verifyreceipt.Response, project *config.Project) func(*s
 		case len(response.LatestReceiptInfo) >= longAnswer && t.Start < first:
 			return false
 		}
-		return t.Expires != 0 || t.Kind == status.NonConsumable && t.Revoked == 0 && len(project.Products[t.ProductID].Entitlements) > 0
+		product, refunded := project.Products[t.ProductID], t.Revoked != 0 && t.Revoked <= asked
+		return t.Expires != 0 || product.Kind == status.AutoRenewable || t.Kind == status.NonConsumable && !refunded && len(product.Entitlements) > 0
 	}
 }
 

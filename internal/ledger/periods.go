@@ -25,6 +25,7 @@ func (e *edit) merge(facts status.Purchase) error {
 		}
 		e.newFacts = status.Merge(e.oldFacts, facts)
 	}
+	e.newFacts.BundleID = e.appAfter(facts)
 	e.head.Summary, e.older = e.newFacts.Trim(e.now.Time())
 	e.head.HasHistory = e.head.HasHistory || len(e.older) > 0
 	e.pointTo(facts)
@@ -41,7 +42,7 @@ func (e *edit) recall(facts status.Purchase) error {
 	if !e.before.HasHistory {
 		return nil
 	}
-	if e.namesOldSeats(facts) {
+	if e.namesOldSeats(facts) || e.namesOldTestPeriod(facts) {
 		return e.recallAll()
 	}
 	var keys []storage.Key
@@ -67,6 +68,15 @@ func (e *edit) namesOldSeats(facts status.Purchase) bool {
 	held := e.before.Summary.Transactions
 	return slices.ContainsFunc(facts.Transactions, func(t status.Transaction) bool {
 		return t.Start < held[0].Start-rounding && (t.ForGroup() || held[0].ForGroup())
+	})
+}
+
+// namesOldTestPeriod reports a test period from before the summary. Without those in between, the summary would seem
+// to follow a lapse, and so to start sandbox_limit again.
+func (e *edit) namesOldTestPeriod(facts status.Purchase) bool {
+	held := &e.before.Summary
+	return held.Earlier.Bought != 0 && slices.ContainsFunc(facts.Transactions, func(t status.Transaction) bool {
+		return t.Start < held.Transactions[0].Start-rounding
 	})
 }
 

@@ -45,6 +45,18 @@ func (e *edit) withoutUnsignedTokens(facts status.Purchase) status.Purchase {
 	return facts
 }
 
+// appAfter returns the purchase's app once facts are merged. An unsigned notification cannot move it to another of
+// the project's apps, where no check would find it, and signed proof corrects one that such a notification named.
+func (e *edit) appAfter(facts status.Purchase) string {
+	switch {
+	case e.cause.source == string(status.NotificationV1):
+		return cmp.Or(e.oldFacts.BundleID, facts.BundleID)
+	case e.before.InDoubt():
+		return cmp.Or(facts.BundleID, e.oldFacts.BundleID)
+	}
+	return e.newFacts.BundleID
+}
+
 // recountUnsigned takes back credits that were counted from an unsigned notification, if a signed proof gives another
 // product or quantity, or a date before credits_since. Closing the edit credits the right amount.
 func (e *edit) recountUnsigned() error {

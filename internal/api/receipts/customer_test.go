@@ -106,3 +106,16 @@ func TestTheSandboxLimitRunsFromTheTestersOwnLastPurchase(t *testing.T) {
 		}
 	}
 }
+
+func TestOldProofDoesNotRestartTheSandboxLimit(t *testing.T) {
+	r := rig.New(t, rig.Options{
+		Project:   func(p *config.Project) { p.SandboxLimit = testenv.Must(status.ParseDuration("P70D")) },
+		Simulator: func(c *simulator.Config) { c.Environment, c.Deliver = simulator.Sandbox, nil },
+	})
+	first := r.JWS("ann", testenv.Must(r.Apple.Account("ann").Buy(rig.Monthly)).ID)
+	r.Apple.Advance(200 * 24 * time.Hour)
+	r.Claim("ann", r.Receipt("ann"))
+	if r.Claim("ann", first); len(r.Get("ann").Entitlements) != 0 {
+		t.Fatalf("got %+v", r.Get("ann"))
+	}
+}

@@ -51,11 +51,16 @@ func (f fixture) madeUp(id, product string) row {
 // forge sends a body as anyone with the shared secret could, dated now.
 func (f fixture) forge(receipt string, rows ...row) {
 	f.T.Helper()
+	f.forgeFor(rig.BundleID, receipt, rows...)
+}
+
+func (f fixture) forgeFor(app, receipt string, rows ...row) {
+	f.T.Helper()
 	f.Apple.Advance(time.Minute)
 	reply := f.Do(http.MethodPost, "/v1/notifications/"+rig.PublicKey, fmt.Appendf(nil,
 		`{"notification_type":"DID_RENEW","password":%q,"bid":%q,"environment":"PROD","auto_renew_status_change_date_ms":%q,
 		"unified_receipt":{"environment":"Production","latest_receipt":%q,"latest_receipt_info":%s}}`,
-		rig.SharedSecret, rig.BundleID, millis(f.Apple.Now()), receipt, schema.Encode(rows)))
+		rig.SharedSecret, app, millis(f.Apple.Now()), receipt, schema.Encode(rows)))
 	equal(f.T.(*testing.T), "answer to the forged body", reply.Status, http.StatusOK)
 }
 
@@ -225,5 +230,42 @@ func TestAForgedRefundCannotReplaceTheReceipt(t *testing.T) {
 			f.runFor(time.Minute, time.Minute)
 			f.wantAccess("ann", "pro")
 		})
+	}
+}
+
+func TestAForgedPurchaseCannotPassForOneThatAppleLeavesOut(t *testing.T) {
+	f := setUp(t, rig.Options{Project: noKey})
+	f.Project.Products[rig.Yearly] = status.Product{
+		Entitlements: []string{"pro"}, Kind: status.AutoRenewable, Duration: testenv.Must(status.ParseDuration("P1Y")),
+	}
+	f.buy(rig.Monthly)
+	f.forge(f.Receipt("ann"), f.madeUp("41", rig.Lifetime).with("app_account_token", forger, "cancellation_date_ms", "4000000000000"),
+		f.madeUp("42", rig.Yearly).with("app_account_token", forger))
+	f.wantAccess(forger, "pro", "themes")
+	f.runFor(2*time.Hour, 20*time.Minute)
+	f.wantAccess(forger)
+}
+
+func TestAForgedRefundCannotHideAPurchaseInAnotherApp(t *testing.T) {
+	const otherApp = "com.example.watch"
+	for way, project := range ways {
+		for _, postedFirst := range []bool{true, false} {
+			t.Run(fmt.Sprint(way, "/", postedFirst), func(t *testing.T) {
+				f := setUp(t, rig.Options{Project: project})
+				f.Project.BundleIDs = append(f.Project.BundleIDs, otherApp)
+				bought := testenv.Must(f.Apple.Account("ann").Buy(rig.Lifetime))
+				receipt := f.Receipt("ann")
+				if postedFirst {
+					f.Claim("ann", receipt)
+				}
+				f.forgeFor(otherApp, "", f.madeUp(bought.ID, rig.Lifetime).with("cancellation_date_ms", millis(f.Apple.Now())))
+				if !postedFirst {
+					f.Claim("ann", receipt)
+				}
+				f.wantAccess("ann")
+				f.runFor(time.Hour, 20*time.Minute)
+				f.wantAccess("ann", "themes")
+			})
+		}
 	}
 }
