@@ -142,3 +142,12 @@ func TestDeletingThePayerGivesNothingToAnEarlierOne(t *testing.T) {
 	wantStanding(t, r, token, 0)
 	wantStanding(t, r, "phone", 0, "pro")
 }
+
+func TestASandboxResetBringsNobodyBack(t *testing.T) {
+	r := under(t, nil, config.Transfer)
+	r.Buy(token, rig.Monthly, simulator.AppAccountToken(token))
+	testenv.Check(t, r.Ledger.DeleteCustomer(t.Context(), r.Project, token))
+	testenv.Check(t, r.Ledger.ResetSandbox(t.Context(), r.Project, token))
+	r.Apple.Advance(40 * day)
+	wantGone(t, r, token)
+}

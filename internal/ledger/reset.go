@@ -45,6 +45,9 @@ func (l *Ledger) resetSandbox(ctx context.Context, project *config.Project, user
 		return err
 	}
 	return l.transact(ctx, project, func(u *unit) error {
+		if deleted, err := u.deleted(user); err != nil || deleted {
+			return err
+		}
 		return u.note(user, purchase.Event{Type: purchase.SandboxReset, Environment: purchase.Sandbox})
 	})
 }
