@@ -35,6 +35,7 @@ func (e *edit) claimByPost(posted *status.Purchase, signed status.Instant, opts 
 	if e.now-shown.At < justPaid {
 		shown.Proof = signed
 	}
+	e.tokenNamesClaimant = e.tokenNamesClaimant || e.tokenAwaits(opts.User)
 	return e.claim(c, shown)
 }
 

@@ -274,3 +274,21 @@ func TestAnUpgradeWithAnotherTokenTakesNothingUnderTransferIfInactive(t *testing
 	testenv.Must(r.Apple.Account(token).Buy(rig.Premium, simulator.AppAccountToken(otherToken)))
 	wantAccess(t, r, "bob", "")
 }
+
+func TestATokenNamesANewUserAtTheirFirstPost(t *testing.T) {
+	r := under(t, nil, config.TransferIfInactive)
+	lapse(t, r, "old")
+	plan := testenv.Must(r.Apple.Account("old").Buy(rig.Monthly, simulator.AppAccountToken(token)))
+	coins := testenv.Must(r.Apple.Account("old").Buy(rig.Coins, simulator.AppAccountToken(otherToken)))
+	r.Claim("old", r.Receipt("old"))
+	r.Apple.Advance(time.Hour)
+	own := r.JWS("old", plan.ID)
+	r.Claim(token, own)
+	r.Claim(otherToken, r.JWS("old", coins.ID))
+	wantStanding(t, r, token, 0, "pro")
+	wantStanding(t, r, otherToken, 100)
+	wantStanding(t, r, "old", 0)
+
+	testenv.Check(t, r.Ledger.Transfer(t.Context(), r.Project, r.PurchaseID(plan), "old", ""))
+	wantRefused(t, r.Post(token, own))
+}

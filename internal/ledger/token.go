@@ -60,6 +60,14 @@ func (e *edit) followToken(poster string) error {
 	return err
 }
 
+// tokenAwaits reports a user's first post of a payment that has their id as its token. The token named nobody when it
+// came, since it might have been no user's. [unit.record] has read the profile, which the post then creates.
+func (e *edit) tokenAwaits(user string) bool {
+	t := e.lastWithToken()
+	return t != nil && schema.IsUUID(user) && schema.SameUser(t.AccountToken, user) && t.Start > e.head.Moved &&
+		e.seen[e.customer(user).Profile()].Version == 0
+}
+
 // userFor returns the user whom a token names: the one it is linked to, the one it was merged into, or else itself.
 func (u *unit) userFor(token string) (named schema.Owner, merged bool, err error) {
 	link, key := schema.LinkKey(u.project.ID, token), u.customer(token).Profile()
