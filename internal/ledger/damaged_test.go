@@ -3,9 +3,11 @@ package ledger_test
 import (
 	"net/http"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
+	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
@@ -75,4 +77,35 @@ func TestRepairMendsAnyDamagedItem(t *testing.T) {
 		r.Apple.Advance(40 * day)
 		wantStanding(t, r, "ann", 70, "beta", "pro")
 	})
+}
+
+func TestAPaymentMadeWhileItsPurchaseWasDamagedIsThePayers(t *testing.T) {
+	r := rig.New(t, rig.Options{Simulator: func(c *simulator.Config) { c.Deliver = nil }})
+	r.Project.Ownership = config.TransferIfInactive
+	lapse(t, r, "old")
+	again := testenv.Must(r.Apple.Account("old").Buy(rig.Monthly))
+	r.DamageItem(r.PurchaseID(again).Head(), "{")
+	r.Apple.Advance(time.Hour)
+	repair(t, r)
+	r.Claim("new", r.JWS("old", again.ID))
+	wantAccess(t, r, "new", "pro")
+	wantAccess(t, r, "old", "")
+}
+
+func TestAPostThatRebuildsAPurchaseAsksForARepair(t *testing.T) {
+	r := rig.New(t, rig.Options{})
+	themes, coins := r.Buy("ann", rig.Lifetime), r.Buy("ann", rig.Coins)
+	r.Apple.Advance(time.Hour)
+	for _, bought := range []simulator.Transaction{themes, coins} {
+		install(r, "mac", r.JWS("ann", bought.ID))
+		r.DamageItem(r.PurchaseID(bought).Head(), "{")
+		install(r, "mac", r.JWS("ann", bought.ID))
+	}
+	if !strings.Contains(r.Log(), "counterfoil repair") {
+		t.Errorf("nothing tells the operator:\n%s", r.Log())
+	}
+	testenv.Check(t, r.Apple.Account("ann").Refund(themes.ID, simulator.OtherReason))
+	repair(t, r)
+	wantStanding(t, r, "ann", 100)
+	wantStanding(t, r, "mac", 0)
 }

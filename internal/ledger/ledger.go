@@ -24,6 +24,9 @@ type Ledger struct {
 	// CatalogueGap, when set, hears of each changed purchase whose product is missing from the
 	// catalogue, or needs a duration there.
 	CatalogueGap func(ctx context.Context, project *config.Project, productID, problem string)
+	// Damaged, when set, hears of each damaged purchase that a request tries to mend for itself. It sees only its own
+	// users' items, so the other owners wait for a repair.
+	Damaged func(ctx context.Context, project *config.Project, damage error)
 
 	// arrivals has the keys of [schema.ArrivalKey] that are known to be stored.
 	arrivals sync.Map

@@ -170,7 +170,9 @@ func (l *Ledger) despiteDamage(ctx context.Context, project *config.Project, ope
 		if !ok || tried[damaged.Key] {
 			return err
 		}
-		tried[damaged.Key] = true
+		if tried[damaged.Key] = true; l.Damaged != nil && isDamagedHead(damaged) {
+			l.Damaged(ctx, project, damaged)
+		}
 		r, suspects := l.newRepair(RepairOptions{}), users
 		if schema.IsCustomer(damaged.Key) {
 			suspects = []string{schema.CustomerOf(damaged.Key).User}

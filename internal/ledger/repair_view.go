@@ -86,8 +86,20 @@ func (r *repair) rebuild(u *unit, viewKey storage.Key, head *schema.Head, view *
 			return err
 		}
 		*head = schema.Head{Realm: id.Realm, Summary: facts, HasHistory: len(history) > 0, Rebuilt: true, Announced: schema.Announced{Since: u.now}}
+		if n := len(facts.Transactions); n > 0 {
+			// A payment that the view lacks was made since, and is for its payer to claim.
+			head.Payer.At = min(facts.Transactions[n-1].Start, u.now)
+		}
 		if viewKey != u.customer(user).View(id, "") && len(periods) > 0 {
 			head.Consumable = periods[0].Transaction.ProductID
+		}
+	}
+	// Another owner may have rebuilt the purchase first, and been given the credits that are this one's.
+	for _, credit := range head.Credits {
+		if len(credits) > 0 && credit.Held && creditsOwner(head) != "" {
+			if _, err := u.adjust(creditsOwner(head), id.Realm, scaled(credit.InBalance(), -1)); err != nil {
+				return err
+			}
 		}
 	}
 	for i := range periods {

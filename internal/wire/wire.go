@@ -31,8 +31,11 @@ func New(env *process.Env) *Parts {
 		env.Metrics.Count(metrics.ProductsMissing)
 		env.Log.WarnContext(ctx, problem, "project", project.ID, "product_id", productID)
 	}
+	damaged := func(ctx context.Context, project *config.Project, damage error) {
+		env.Log.WarnContext(ctx, "a purchase may be only partly rebuilt", "project", project.ID, "error", damage)
+	}
 	stores := ledger.Stores{}
-	l := &ledger.Ledger{Table: env.Table, Stores: stores, Now: env.Now, CatalogueGap: gap}
+	l := &ledger.Ledger{Table: env.Table, Stores: stores, Now: env.Now, CatalogueGap: gap, Damaged: damaged}
 	apple := appstore.New(env, l)
 	play := googleplay.New(env, l)
 	stores[purchase.AppStore], stores[purchase.PlayStore] = apple, play
