@@ -269,3 +269,10 @@ func TestAForgedRefundCannotHideAPurchaseInAnotherApp(t *testing.T) {
 		}
 	}
 }
+
+func TestADateIn1969IsWrittenSoThatItCanBeRead(t *testing.T) {
+	f := setUp(t, rig.Options{})
+	f.forge("", f.madeUp("41", rig.Yearly).with("app_account_token", forger, "purchase_date_ms", "-86400000", "expires_date_ms", "-1000"))
+	equal(t, "purchases in the timeline", f.events(forger, purchase.Purchased), 1)
+	equal(t, "answer to the report", f.Admin(http.MethodGet, "/customers/"+forger, "").Status, http.StatusOK)
+}
