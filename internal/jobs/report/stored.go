@@ -63,7 +63,7 @@ func put(item storage.Item, expect int64) storage.Write {
 func readBlob[T any](ctx context.Context, table storage.Table, partition string) (value *T, err error) {
 	data, err := schema.ReadBlob(ctx, table, partition)
 	if errors.Is(err, schema.ErrNoBlob) || schema.IsDamaged(err) || err == nil && json.Unmarshal(data, &value) != nil {
-		return nil, nil //nolint:nilnil // Absence is no error.
+		return nil, nil //nolint:nilerr // What is damaged is read as absent.
 	}
 	return value, err
 }
