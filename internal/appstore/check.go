@@ -24,7 +24,7 @@ const (
 
 // CanAsk reports whether a project has any credentials with which to ask Apple.
 func (s *Store) CanAsk(project *config.Project) bool {
-	return !s.env.Offline && (project.AppStoreAPI != nil || project.SharedSecret != "")
+	return !s.env.Offline && (project.HasAppStoreAPI() || project.HasSharedSecret())
 }
 
 // Check implements [ledger.Store].
@@ -44,7 +44,7 @@ func everything(*status.Period) bool { return true }
 
 // ask uses the best way that the project's settings and the stored data allow.
 func (s *Store) ask(ctx context.Context, project *config.Project, head *schema.Head) (ledger.Way, ledger.Finding, error) {
-	if !s.CanAsk(project) || !project.Admits(head.Realm) || !project.HasBundleID(head.Summary.BundleID) {
+	if !s.CanAsk(project) || !project.Admits(head.Realm) || !project.HasBundleID(head.Summary.BundleID) || purchase.IsApp(head.Summary.OriginalID) {
 		return ledger.NotAsked, ledger.Finding{}, nil
 	}
 	found, err := s.askServerAPI(ctx, project, head)

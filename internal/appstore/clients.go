@@ -46,14 +46,15 @@ func (s *Store) ServerAPI(ctx context.Context, project *config.Project, realm pu
 	if err := s.reachable(realm, url); err != nil {
 		return nil, err
 	}
-	text, err := s.keyText(ctx, project)
-	if err != nil {
-		return nil, err
-	}
 	if len(project.BundleIDs) == 0 {
 		return nil, fmt.Errorf("%w: the project has no bundle_ids", purchase.ErrNotConfigured)
 	}
 	id := clientKey{project.ID, realm.Environment, cmp.Or(bundleID, project.BundleIDs[0])}
+	api := project.App(id.bundleID).AppStoreAPI
+	text, err := s.keyText(ctx, api)
+	if err != nil {
+		return nil, err
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if held := s.clients[id]; held.key == text {
@@ -65,7 +66,7 @@ func (s *Store) ServerAPI(ctx context.Context, project *config.Project, realm pu
 	}
 	client, err := serverapi.NewClient(serverapi.Config{
 		Environment: storekit.Environment(realm.Environment), BundleID: id.bundleID,
-		IssuerID: project.AppStoreAPI.IssuerID, KeyID: project.AppStoreAPI.KeyID, PrivateKey: key,
+		IssuerID: api.IssuerID, KeyID: api.KeyID, PrivateKey: key,
 		Verifier: s.Verifiers(project).JWS, BaseURL: url, HTTPClient: s.env.Client, Now: s.env.Now, RateScale: s.RateScale,
 	})
 	if err == nil {
@@ -74,28 +75,29 @@ func (s *Store) ServerAPI(ctx context.Context, project *config.Project, realm pu
 	return client, err
 }
 
-// PrivateKey returns the project's In-App Purchase key, which also signs offers.
-func (s *Store) PrivateKey(ctx context.Context, project *config.Project) (*ecdsa.PrivateKey, error) {
-	text, err := s.keyText(ctx, project)
+// PrivateKey returns an app's In-App Purchase key, which also signs offers.
+func (s *Store) PrivateKey(ctx context.Context, project *config.Project, bundleID string) (*ecdsa.PrivateKey, error) {
+	text, err := s.keyText(ctx, project.App(bundleID).AppStoreAPI)
 	if err != nil {
 		return nil, err
 	}
 	return serverapi.ParsePrivateKey([]byte(text))
 }
 
-func (s *Store) keyText(ctx context.Context, project *config.Project) (string, error) {
-	if project.AppStoreAPI == nil {
+func (s *Store) keyText(ctx context.Context, api *config.AppStoreAPI) (string, error) {
+	if api == nil {
 		return "", fmt.Errorf("%w: the project has no app_store_api key", purchase.ErrNotConfigured)
 	}
-	return s.env.Secrets.Resolve(ctx, project.AppStoreAPI.PrivateKey)
+	return s.env.Secrets.Resolve(ctx, api.PrivateKey)
 }
 
-// SharedSecret returns the project's, or "" where it has none.
-func (s *Store) SharedSecret(ctx context.Context, project *config.Project) (string, error) {
-	if project.SharedSecret == "" {
+// SharedSecret returns an app's, or "" where it has none.
+func (s *Store) SharedSecret(ctx context.Context, project *config.Project, bundleID string) (string, error) {
+	ref := project.App(bundleID).SharedSecret
+	if ref == "" {
 		return "", nil
 	}
-	return s.env.Secrets.Resolve(ctx, project.SharedSecret)
+	return s.env.Secrets.Resolve(ctx, ref)
 }
 
 // VerifyReceipt returns a client for receipts of a given trust.
@@ -110,12 +112,12 @@ func (s *Store) VerifyReceipt(project *config.Project, admitted purchase.Trust) 
 }
 
 // Partner returns a client for the partner calls.
-func (s *Store) Partner(ctx context.Context, project *config.Project, realm purchase.Realm) (*partner.Client, error) {
+func (s *Store) Partner(ctx context.Context, project *config.Project, realm purchase.Realm, bundleID string) (*partner.Client, error) {
 	url := byEnvironment(realm, project.AppleURLs.Partner, project.AppleURLs.PartnerSandbox)
 	if err := s.reachable(realm, url); err != nil {
 		return nil, err
 	}
-	password, err := s.SharedSecret(ctx, project)
+	password, err := s.SharedSecret(ctx, project, bundleID)
 	if err != nil {
 		return nil, err
 	}

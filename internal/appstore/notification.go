@@ -7,7 +7,6 @@ import (
 	"crypto/sha256"
 	"crypto/subtle"
 	"encoding/json"
-	"fmt"
 
 	"github.com/counterfoil-iap/counterfoil/internal/appstore/facts"
 	"github.com/counterfoil-iap/counterfoil/internal/appstore/input"
@@ -15,7 +14,6 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/shared/storekit"
-	"github.com/counterfoil-iap/counterfoil/shared/trust"
 	"github.com/counterfoil-iap/counterfoil/shared/verifyreceipt"
 )
 
@@ -33,9 +31,8 @@ func (s *Store) notifyVerified(ctx context.Context, project *config.Project, n *
 	if err := n.CheckBundleID(project.BundleIDs...); err != nil {
 		return nil, refuse(err, input.JWS)
 	}
-	if id := int64(n.AppAppleID()); project.AppAppleID != 0 && n.Environment() == storekit.Production && id != project.AppAppleID {
-		detail := fmt.Sprintf("it is for the app with Apple ID %d, and app_apple_id is %d", id, project.AppAppleID)
-		return nil, refuse(&trust.Error{Reason: trust.BundleMismatch, Detail: detail}, input.JWS)
+	if err := checkAppleID(project, n.BundleID(), n.Environment(), int64(n.AppAppleID())); err != nil {
+		return nil, refuse(err, input.JWS)
 	}
 	proof, err := facts.FromNotification(n, []byte(`{"signedPayload":"`+jws+`"}`), s.env.Now())
 	if err != nil {
@@ -59,7 +56,12 @@ func (s *Store) NotifyV1(ctx context.Context, project *config.Project, body []by
 	if err := json.Unmarshal(body, &n); err != nil {
 		return nil, purchase.Refuse(purchase.InvalidField, "Not a version 1 notification: "+err.Error())
 	}
-	password, err := s.SharedSecret(ctx, project)
+	named := facts.V1{Notification: &n, BundleID: n.BundleID()}
+	if named.BundleID == "" && len(project.Apps) > 0 {
+		// Only the receipt says whose secret applies.
+		s.readV1Receipt(ctx, project, &named)
+	}
+	password, err := s.SharedSecret(ctx, project, named.BundleID)
 	if err != nil {
 		return nil, err
 	}

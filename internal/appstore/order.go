@@ -35,6 +35,9 @@ func (s *Store) FindOrder(ctx context.Context, project *config.Project, text str
 	order, failure := &ledger.Order{Realm: serverRealm(project, purchase.Production)}, purchase.ErrUnknownToStore
 	for _, bundleID := range project.BundleIDs {
 		client, err := s.ServerAPI(ctx, project, order.Realm, bundleID)
+		if project.HasAppStoreAPI() && project.App(bundleID).AppStoreAPI == nil {
+			continue
+		}
 		if err != nil {
 			return nil, failureOf(err)
 		}

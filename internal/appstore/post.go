@@ -33,6 +33,9 @@ func (s *Store) Verify(ctx context.Context, project *config.Project, proof input
 			return purchase.Proof{}, refuse(err, input.Receipt)
 		}
 		verified, err := facts.FromReceipt(r, proof.Bytes, s.env.Now())
+		if err == nil {
+			err = facts.AddPaidApp(&verified, r, project.App(r.BundleID).PaidApp, s.env.Now())
+		}
 		return verified, refuse(err, input.Receipt)
 	case input.LegacyReceipt:
 		verified, err := s.legacyReceipt(ctx, project, proof, checks)
@@ -109,7 +112,7 @@ func (s *Store) legacyReceipt(ctx context.Context, project *config.Project, proo
 	if err != nil {
 		return purchase.Proof{}, err
 	}
-	password, err := s.SharedSecret(ctx, project)
+	password, err := s.SharedSecret(ctx, project, claimed.Transaction.BundleID)
 	if err != nil {
 		return purchase.Proof{}, err
 	}

@@ -13,7 +13,7 @@ import (
 )
 
 var suggestions = map[trust.Reason]string{
-	trust.WrongKind:       "Send a transaction's jwsRepresentation to /v1/receipts, and a signedPayload to /v1/notifications.",
+	trust.WrongKind:       "Send a transaction's jwsRepresentation as signed_transaction_info, an AppTransaction's as signed_app_transaction, and a signedPayload to /v1/notifications.",
 	trust.XcodeNotAllowed: "Test in Apple's sandbox, or set allow_xcode: true in a project that is only for development.",
 	trust.FutureDate:      "Check this server's clock, and any --now that it was started with.",
 	trust.BundleMismatch:  "Use the public key of that app's project, or correct bundle_ids and app_apple_id in counterfoil.yaml.",

@@ -55,7 +55,7 @@ type catchUp struct {
 
 // CatchUp implements [ledger.Store]. It brings each of the project's cursors up to the present, as far as time allows.
 func (s *Store) CatchUp(ctx context.Context, project *config.Project, environment string, now, deadline time.Time) ledger.CaughtUp {
-	if project.AppStoreAPI == nil || s.env.Offline {
+	if !project.HasAppStoreAPI() || s.env.Offline {
 		return ledger.CaughtUp{}
 	}
 	l := &catchUp{Store: s, project: project, environment: environment, now: now, deadline: deadline}

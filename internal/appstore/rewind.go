@@ -46,7 +46,7 @@ func (s *Store) RequestReplay(ctx context.Context, project *config.Project, from
 	switch {
 	case s.env.Offline:
 		return purchase.ErrOffline
-	case project.AppStoreAPI == nil:
+	case !project.HasAppStoreAPI():
 		return fmt.Errorf("%w: notification history needs the project's app_store_api key", purchase.ErrNotConfigured)
 	case from.After(now):
 		return &purchase.Refusal{Kind: purchase.InvalidField, Reason: "Expected a time that has passed", Path: []string{"from"}}

@@ -18,7 +18,7 @@ const (
 
 // NextCheck implements [ledger.Store].
 func (s *Store) NextCheck(head *schema.Head, last *status.Period) status.Instant {
-	if last == nil {
+	if last == nil || purchase.IsApp(head.Summary.OriginalID) {
 		return 0
 	}
 	checked := head.Schedule.Checked
@@ -61,8 +61,13 @@ func subscriptionDue(last *status.Period, renewal status.Renewal, checked status
 func (s *Store) Pace(project *config.Project, environment string) ledger.Pace {
 	pace := ledger.Pace{Workers: 4}
 	if s.CanAsk(project) {
-		pace.ByReceipt = project.AppStoreAPI == nil
+		pace.ByReceipt = !project.HasAppStoreAPI()
 		pace.Reach = fmt.Sprint(project.AppStoreAPI != nil, project.SharedSecret != "", project.BundleIDs, project.Realms())
+		for _, id := range project.BundleIDs {
+			if own := project.Apps[id]; own.AppStoreAPI != nil || own.SharedSecret != "" {
+				pace.Reach += fmt.Sprint(" ", id, own.AppStoreAPI != nil, own.SharedSecret != "")
+			}
+		}
 	}
 	if environment == purchase.Production && !pace.ByReceipt {
 		pace.Workers = 32

@@ -20,7 +20,7 @@ import (
 
 func (s *Store) askVerifyReceipt(ctx context.Context, project *config.Project, head *schema.Head, asked time.Time) (ledger.Finding, error) {
 	// Without the secret Apple refuses a receipt with subscriptions, and adds nothing to any other.
-	if project.SharedSecret == "" {
+	if project.App(head.Summary.BundleID).SharedSecret == "" {
 		return ledger.Finding{}, fmt.Errorf("%w: the project has no shared_secret", purchase.ErrNotConfigured)
 	}
 	client, err := s.VerifyReceipt(project, head.Realm.Trust)
@@ -31,7 +31,7 @@ func (s *Store) askVerifyReceipt(ctx context.Context, project *config.Project, h
 	if err != nil {
 		return ledger.Finding{}, err
 	}
-	password, err := s.SharedSecret(ctx, project)
+	password, err := s.SharedSecret(ctx, project, head.Summary.BundleID)
 	if err != nil {
 		return ledger.Finding{}, err
 	}

@@ -57,9 +57,6 @@ func (c *checker) identity(at string, p *Project) {
 		c.identifier(yamlfile.Item(at+".bundle_ids", i), id, 255)
 		c.unique(yamlfile.Item(at+".bundle_ids", i), at+".bundle_ids", id)
 	}
-	if p.AppAppleID < 0 {
-		c.Addf(at+".app_apple_id", "must be the app's Apple ID, a positive number")
-	}
 }
 
 func (c *checker) policies(at string, p *Project) {
@@ -83,17 +80,11 @@ func (c *checker) policies(at string, p *Project) {
 }
 
 func (c *checker) apple(at string, p *Project) {
-	if p.SharedSecret != "" {
-		c.secret(at+".shared_secret", &p.SharedSecret)
-	} else if p.V1Notifications {
+	c.apps(at, p)
+	if p.V1Notifications && !p.HasSharedSecret() {
 		c.Addf(at+".v1_notifications", "needs shared_secret, which is all that authenticates a V1 notification")
 	}
-	if api := p.AppStoreAPI; api != nil {
-		c.identifier(at+".app_store_api.issuer_id", api.IssuerID, 64)
-		c.identifier(at+".app_store_api.key_id", api.KeyID, 64)
-		c.secret(at+".app_store_api.private_key", &api.PrivateKey)
-	}
-	if p.Consumption != nil && p.AppStoreAPI == nil && !c.Has(at+".app_store_api") {
+	if p.Consumption != nil && !p.HasAppStoreAPI() && !c.Has(at+".app_store_api") {
 		c.Addf(at+".consumption", "needs app_store_api, through which the answers go to Apple")
 	}
 	if p.Consumption != nil && p.Consumption.RefundPreference != "" {

@@ -20,6 +20,9 @@ type Project struct {
 	// WithholdUnknown takes access away from a purchase that its store has not known for a day.
 	WithholdUnknown bool `yaml:"withhold_unknown"`
 
+	// Apps are by bundle id. Read their settings, and the project's own of the same names, through [Project.App].
+	Apps map[string]App `yaml:"apps"`
+
 	// SecretKeys have names and roles.
 	SecretKeys []SecretKey `yaml:"secret_keys"`
 
@@ -31,6 +34,7 @@ type Project struct {
 	SandboxLimit status.Duration  `yaml:"sandbox_limit"`
 	Products     status.Catalogue `yaml:"products"`
 
+	PaidApp *PaidApp `yaml:"paid_app"`
 	// CreditsSince, when set, is the earliest that a consumable can have been bought and still be credited.
 	CreditsSince Time `yaml:"credits_since"`
 

@@ -105,6 +105,7 @@ func (e *edit) changes(periods []status.Period, firstOwner bool) ([]purchase.Eve
 	changes = append(changes, e.lapse(&record, e.checked || firstOwner)...)
 	if record.Transaction.Kind == status.AutoRenewable {
 		changes = append(changes, e.preferenceChange(&record, changes)...)
+		changes = append(changes, e.commitmentChange(&record)...)
 	}
 	return changes, nil
 }
@@ -113,7 +114,7 @@ func (e *edit) changes(periods []status.Period, firstOwner bool) ([]purchase.Eve
 func (e *edit) introduction(periods []status.Period) []purchase.Event {
 	count := maxEventsPerChange / 4
 	if periods[0].Transaction.Kind == status.AutoRenewable {
-		count = 1
+		count = min(count, len(status.Lots(periods, len(periods)-1)))
 	}
 	var events []purchase.Event
 	for i := max(0, len(periods)-count); i < len(periods); i++ {
@@ -122,9 +123,12 @@ func (e *edit) introduction(periods []status.Period) []purchase.Event {
 		if e.follows != "" && e.follows != ev.ProductID {
 			ev.Type, ev.PreviousProductID = purchase.ProductChanged, e.follows
 		}
+		if p.AddsSeats && len(events) > 0 {
+			ev.Type = purchase.SeatsAdded
+		}
 		events = append(events, ev)
 		if p.RevokedAt != 0 {
-			events = append(events, e.revocation(p))
+			events = append(events, moneyBack(e.revocation(p), nil, p))
 		}
 	}
 	return events

@@ -35,15 +35,19 @@ func (e *edit) periodChanges(periods []status.Period) []purchase.Event {
 			events = append(events, e.newPeriod(periods[:i], p))
 		}
 		switch {
-		case p.RevokedAt != 0 && (old == nil || old.RevokedAt == 0):
+		case p.RevokedAt != 0 && (old == nil || p.RevokedShare() > old.RevokedShare()):
 			if news || p.RevokedAt > since {
-				events = append(events, e.revocation(p))
+				events = append(events, moneyBack(e.revocation(p), old, p))
 			}
 		case t.RefundedQuantity != 0 && (old == nil || t.RefundedQuantity > old.Transaction.RefundedQuantity):
 			events = append(events, e.describe(purchase.Refunded, p, e.now))
+		case p.RevokedAt == 0 && t.Seats.Refunded > 0 && (old == nil || old.RevokedAt == 0 && t.Seats.Refunded > old.Transaction.Seats.Refunded):
+			events = append(events, moneyBack(e.describe(purchase.Refunded, p, t.Said), old, p))
 		case old == nil:
+		case p.RevokedAt == 0 && t.Seats.Refunded < old.Transaction.Seats.Refunded:
+			events = append(events, moneyBack(e.describe(purchase.RefundReversed, p, t.Said), old, p))
 		case old.RevokedAt != 0 && t.Stamps.Cleared > t.Stamps.Revoked && t.UpgradeSaid == 0:
-			events = append(events, e.describe(purchase.RefundReversed, p, t.Stamps.Cleared))
+			events = append(events, moneyBack(e.describe(purchase.RefundReversed, p, t.Stamps.Cleared), old, p))
 		case old.Transaction.Expires != 0 && t.Expires > old.Transaction.Expires+rounding:
 			events = append(events, e.describe(purchase.Extended, p, t.Said))
 		}
@@ -57,6 +61,8 @@ func (e *edit) newPeriod(before []status.Period, p *status.Period) purchase.Even
 		return ev
 	}
 	switch previous := before[len(before)-1].Transaction.ProductID; {
+	case p.AddsSeats:
+		ev.Type = purchase.SeatsAdded
 	case previous != p.Transaction.ProductID:
 		ev.Type, ev.PreviousProductID = purchase.ProductChanged, previous
 	case !p.Transaction.ByCustomer:
@@ -142,6 +148,18 @@ func (e *edit) preferenceChange(r *status.Record, others []purchase.Event) []pur
 	return []purchase.Event{ev}
 }
 
+// commitmentChange tells of a 12-month commitment being cancelled or taken up again, which leaves auto-renew as it is.
+func (e *edit) commitmentChange(r *status.Record) []purchase.Event {
+	unchanged := status.Purchase{Transactions: e.newFacts.Transactions, Renewal: e.oldFacts.Renewal}
+	was, is := unchanged.Outlook(e.now.Time()).Commitment, r.Renewal.Commitment
+	if !r.Transaction.Commitment || is.Said == 0 || is.Cancelled == was.Cancelled || r.State == status.StateRevoked || r.State == status.StateExpired {
+		return nil
+	}
+	ev := e.describe(purchase.CommitmentChanged, &r.Period, is.Said)
+	ev.CommitmentRenews, ev.Price, ev.Currency = new(!is.Cancelled), nil, ""
+	return []purchase.Event{ev}
+}
+
 func (e *edit) describe(kind purchase.EventType, p *status.Period, at status.Instant) purchase.Event {
 	t := &p.Transaction
 	ev := purchase.Event{
@@ -149,13 +167,14 @@ func (e *edit) describe(kind purchase.EventType, p *status.Period, at status.Ins
 		Source: e.cause.source, NotificationType: e.cause.notification, Reason: e.cause.reason,
 		Store: e.newFacts.Store, RefundedQuantity: t.RefundedQuantity, Environment: e.id.Realm.Environment, Trust: e.id.Realm.Trust.Label(),
 		OriginalTransactionID: e.id.OriginalID, TransactionID: t.ID(), ProductID: t.ProductID, PeriodType: t.PeriodType,
+		Seats: e.seatsOf(t), CommitmentEnd: isotime.Time(t.CommitmentEnd),
 	}
 	// A pass's end depends on the customer's other passes, and the webhook's customer object has it.
 	if !p.Stacks() {
 		ev.ExpiresDate = isotime.Time(p.End())
 	}
 	if t.Price.Currency != "" {
-		ev.Price, ev.Currency = new(t.Price.Milliunits), t.Price.Currency
+		ev.Price, ev.Currency = new(t.Paid().Milliunits), t.Price.Currency
 	}
 	return ev
 }

@@ -79,6 +79,7 @@ func (e *edit) confirm(i int, c claim) error {
 	if owner.Presumed && !c.Presumed {
 		owner.User, owner.Presumed = c.User, false
 	}
+	owner.Inferred = owner.Inferred && c.Presumed
 	e.head.Owners[i] = owner
 	switch {
 	case i == 0 && e.isConsumable():
@@ -109,7 +110,7 @@ func (e *edit) admit(c claim, shown schema.Payer) error {
 	if e.head.Payer.At == 0 {
 		e.head.Payer = payerOf(owners)
 	}
-	p := contest{policy: e.project.Ownership, owners: without(owners, c.Owner), consumable: e.isConsumable(), placed: e.head.Moved}
+	p := contest{policy: e.project.Ownership, owners: without(shownOwners(owners), c.Owner), consumable: e.isConsumable(), placed: e.head.Moved}
 	if e.now < e.head.Moves.Since+day {
 		p.moves = e.head.Moves.Count
 	}
@@ -125,6 +126,10 @@ func (e *edit) admit(c claim, shown schema.Payer) error {
 	e.presumedWrong = e.presumedWrong || len(owners) < len(e.head.Owners)
 	c.Since = cmp.Or(c.Since, e.now)
 	e.head.Owners, e.taker = append(without(p.owners, losers...), c.Owner), c.User
+	if c.Anonymous {
+		// An install takes nothing, even from an owner who is only inferred.
+		e.head.Owners = append(without(owners, slices.Concat(p.owners, e.head.Owners)...), e.head.Owners...)
+	}
 	if p.consumable && len(losers) > 0 && losers[0].User == p.owners[0].User {
 		// The credits go with the first place.
 		e.head.Owners = slices.Insert(e.head.Owners[:len(e.head.Owners)-1], 0, c.Owner)

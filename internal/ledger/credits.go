@@ -22,7 +22,7 @@ func (e *edit) settleCredits(periods []status.Period) (map[string]map[string]int
 			continue
 		}
 		had := credit.InBalance()
-		credit.Held, credit.Refunded = is != "" && periods[i].RevokedAt == 0, refundedPart(credit.Amounts, t)
+		credit.Held, credit.Refunded = is != "" && periods[i].RevokedShare() < status.WholeShare, refundedPart(credit.Amounts, &periods[i])
 		has := credit.InBalance()
 		if maps.Equal(had, has) && schema.SameUser(was, is) || had != nil && e.keepBalance {
 			continue
@@ -51,14 +51,20 @@ func (e *edit) settleCredits(periods []status.Period) (map[string]map[string]int
 	return changes, nil
 }
 
-// refundedPart is the share of a transaction's credits whose units were refunded, or nil for none.
-func refundedPart(amounts map[string]int64, t *status.Transaction) map[string]int64 {
-	if t.RefundedQuantity == 0 {
+// refundedPart is the share of a transaction's credits that a part refund takes back, or nil for none.
+func refundedPart(amounts map[string]int64, p *status.Period) map[string]int64 {
+	quantity, share := max(p.Transaction.Quantity, 1), p.RevokedShare()%status.WholeShare
+	units := min(p.Transaction.RefundedQuantity, quantity)
+	// Apple rounds its percentage, so that one unit of three is 33333.
+	if nearest := status.ShareOf(quantity, share); nearest > 0 && max(nearest*status.WholeShare-share*quantity, share*quantity-nearest*status.WholeShare) < quantity {
+		units, share = nearest, 0
+	}
+	if units == 0 && share == 0 {
 		return nil
 	}
 	part := make(map[string]int64, len(amounts))
 	for name, amount := range amounts {
-		part[name] = amount / max(t.Quantity, 1) * min(t.RefundedQuantity, max(t.Quantity, 1))
+		part[name] = amount/quantity*units + status.ShareOf(amount, share)
 	}
 	return part
 }

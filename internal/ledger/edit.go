@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
@@ -162,7 +163,7 @@ func (e *edit) current() (status.Record, bool, error) {
 
 // noteGaps reports what the operator has to add to the catalogue (rules 9 and 11).
 func (e *edit) noteGaps(periods []status.Period) {
-	if len(periods) == 0 {
+	if len(periods) == 0 || purchase.IsApp(e.id.OriginalID) {
 		return
 	}
 	last := &periods[len(periods)-1]

@@ -127,6 +127,10 @@ func (l *Ledger) erase(ctx context.Context, project *config.Project, user string
 			u.delete(schema.LinkKey(project.ID, strings.TrimPrefix(item.Sort, schema.TokenPrefix)))
 		case strings.HasPrefix(item.Sort, schema.PromotionPrefix):
 			u.delete(u.promotionOf(item))
+		case strings.HasPrefix(item.Sort, schema.AccountPrefix):
+			if _, err := u.relink(item.Key, user, ""); err != nil {
+				return err
+			}
 		case strings.HasPrefix(item.Sort, schema.EventPrefix):
 			ev, err := schema.Decode[purchase.Event](item)
 			if err == nil {

@@ -76,10 +76,11 @@ func (l *Ledger) mergeCustomers(ctx context.Context, project *config.Project, fr
 // succeed puts a user in the place of one of the owners.
 func (e *edit) succeed(i int, to string) error {
 	was := e.head.Owners[i]
-	owner := schema.Owner{User: to, Since: e.now, Proof: was.Proof, Device: was.Device, Anonymous: was.Anonymous}
+	owner := schema.Owner{User: to, Since: e.now, Proof: was.Proof, Device: was.Device, Anonymous: was.Anonymous, Inferred: was.Inferred}
 	if j := e.head.Owner(to); j >= 0 {
 		owner = e.head.Owners[j]
 		owner.Proof, owner.Presumed, owner.Anonymous = max(owner.Proof, was.Proof), false, owner.Anonymous && was.Anonymous
+		owner.Inferred = owner.Inferred && was.Inferred
 		// The earlier place is kept, since the first has a consumable's credits.
 		e.head.Owners, i = slices.Delete(e.head.Owners, max(i, j), max(i, j)+1), min(i, j)
 	} else if accounts, _ := byKind(e.head.Owners); was.Anonymous && len(accounts) == 0 {
@@ -151,6 +152,10 @@ func (u *unit) moveItem(item storage.Item, from, to string) (bool, error) {
 			return false, err
 		}
 		write(u, schema.LinkKey(u.project.ID, token), to)
+	case under(schema.AccountPrefix):
+		if theirs, err := u.relink(item.Key, from, to); err != nil || !theirs {
+			return true, err
+		}
 	case under(schema.EventPrefix):
 		ev, err := schema.Decode[purchase.Event](item)
 		if err != nil || ev.Type == purchase.Merged && schema.SameUser(ev.PreviousUserID, from) {

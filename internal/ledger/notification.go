@@ -25,6 +25,9 @@ func (u *unit) keepNotification(proof *purchase.Proof) error {
 	item := schema.Item(key, notice)
 	item.ExpiresAt = u.now.Time().Add(schema.NoticeLifetime)
 	u.put(item, together)
+	if err := u.tellAccount(proof); err != nil {
+		return err
+	}
 	var tokens []string
 	for i := range proof.Purchases {
 		tokens = append(tokens, tokensOf(proof.Purchases[i].Transactions)...)

@@ -119,6 +119,9 @@ func (u *unit) record(proof purchase.Proof, opts Options, batch []int, outcomes 
 	if schema.IsUUID(opts.User) {
 		keys = append(keys, u.customer(opts.User).Profile())
 	}
+	if opts.User != "" && proof.Account != "" {
+		keys = append(keys, accountOf(&proof).Link(u.project.ID))
+	}
 	for _, i := range batch {
 		p := &proof.Purchases[i]
 		id := schema.PurchaseID{Project: u.project.ID, Realm: proof.Realm, OriginalID: p.OriginalID}
@@ -156,6 +159,11 @@ func (u *unit) record(proof purchase.Proof, opts Options, batch []int, outcomes 
 			return err
 		}
 	}
+	if opts.User != "" && len(proof.Purchases) == 0 {
+		if err := u.linkAccount(accountOf(&proof), schema.Owner{User: opts.User, Anonymous: opts.Anonymous, Proof: proof.Signed}); err != nil {
+			return err
+		}
+	}
 	if proof.FollowUp != nil {
 		if err := u.queueFollowUp(proof.FollowUp, slices.ContainsFunc(batch, func(i int) bool { return outcomes[i].Changed })); err != nil {
 			return err
@@ -185,7 +193,7 @@ func (u *unit) recordPurchase(proof purchase.Proof, facts status.Purchase, opts 
 	if err := e.merge(facts); err != nil {
 		return Outcome{}, err
 	}
-	if !e.existed {
+	if !e.existed && !purchase.IsApp(facts.OriginalID) {
 		e.head.Schedule.Wanted = u.now
 	}
 	if proof.Source == status.NotificationV1 {
@@ -196,8 +204,11 @@ func (u *unit) recordPurchase(proof purchase.Proof, facts status.Purchase, opts 
 	}
 	e.linkReceipt(proof.Receipt)
 	e.keepHandle(proof.Handles)
-	if err := e.inherit(proof.Lineage[facts.OriginalID]); err != nil {
-		return Outcome{}, err
+	// Google Play says outright which purchase a new one replaces.
+	if facts.Store == purchase.PlayStore {
+		if err := e.inherit(proof.Lineage[facts.OriginalID]); err != nil {
+			return Outcome{}, err
+		}
 	}
 
 	outcome := Outcome{OwnerDeleted: e.head.OwnerDeleted}
@@ -211,6 +222,9 @@ func (u *unit) recordPurchase(proof purchase.Proof, facts status.Purchase, opts 
 		if err := e.claimByPost(&facts, proof.Signed, opts); !errors.As(err, &outcome.Refusal) && err != nil {
 			return outcome, err
 		}
+	}
+	if err := e.followAccount(&proof, opts); err != nil {
+		return outcome, err
 	}
 	for _, owner := range e.head.Owners {
 		outcome.Owners = append(outcome.Owners, owner.User)

@@ -22,6 +22,7 @@ const (
 	removedView    Mending = "copies removed from users who do not own the purchase"
 	mendedPointer  Mending = "transaction ids pointed to their purchase"
 	mendedLink     Mending = "token links mended"
+	mendedAccount  Mending = "Apple Account links mended"
 	mendedSchedule Mending = "purchases scheduled for a check"
 	updatedHead    Mending = "purchases brought up to date"
 	rebuiltHead    Mending = "purchases rebuilt from an owner's copy"

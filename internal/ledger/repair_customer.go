@@ -149,6 +149,8 @@ func (r *repair) items(ctx context.Context, project *config.Project, p *past) er
 			return r.grant(u, item, p)
 		case under(schema.TokenPrefix):
 			return r.token(u, item, p.user)
+		case under(schema.AccountPrefix):
+			return r.listedAccount(u, item, p.user)
 		case under(schema.DeliveryPrefix):
 			resetIfDamaged[schema.Delivery](r, u, item)
 		case item.Key == u.customer(p.user).Profile():

@@ -32,6 +32,8 @@ func (r *repair) item(ctx context.Context, project *config.Project, item storage
 		return r.despiteDamage(ctx, project, func() error { return r.purchase(ctx, project, head.ID(project.ID)) })
 	case schema.KindLink:
 		return r.transact(ctx, project, func(u *unit) error { return r.link(u, item.Key) })
+	case schema.KindAccountLink:
+		return r.transact(ctx, project, func(u *unit) error { return r.accountLink(u, item.Key) })
 	case schema.KindMention:
 		return r.transact(ctx, project, func(u *unit) error { return r.mention(u, item.Key) })
 	case schema.KindNotice:
@@ -64,7 +66,7 @@ func (r *repair) damaged(ctx context.Context, project *config.Project, key stora
 		return err
 	case schema.KindPointer:
 		return removeIfDamaged[string](ctx, r, project, key)
-	case schema.KindLink, schema.KindMention, schema.KindNotice, schema.KindBlob, schema.KindCursor:
+	case schema.KindLink, schema.KindMention, schema.KindNotice, schema.KindBlob, schema.KindCursor, schema.KindAccountLink:
 	}
 	return r.item(ctx, project, storage.Item{Key: key})
 }

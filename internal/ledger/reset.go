@@ -36,8 +36,11 @@ func (l *Ledger) resetSandbox(ctx context.Context, project *config.Project, user
 	}
 	err = l.everyItem(ctx, project, user, func(u *unit, item storage.Item) error {
 		environment, err := environmentOf(item)
-		if environment != "" && environment != purchase.Production {
-			u.delete(item.Key)
+		if environment == "" || environment == purchase.Production {
+			return err
+		}
+		if u.delete(item.Key); strings.HasPrefix(item.Sort, schema.AccountPrefix) {
+			_, err = u.relink(item.Key, user, "")
 		}
 		return err
 	})
@@ -58,6 +61,9 @@ func environmentOf(item storage.Item) (string, error) {
 	case strings.HasPrefix(item.Sort, schema.BalancePrefix):
 		balance, err := schema.Decode[schema.Balance](item)
 		return balance.Realm.Environment, err
+	case strings.HasPrefix(item.Sort, schema.AccountPrefix):
+		account, err := schema.Decode[schema.Account](item)
+		return account.Realm.Environment, err
 	case strings.HasPrefix(item.Sort, schema.UsedPrefix):
 		used, err := schema.Decode[schema.View](item)
 		return used.Realm.Environment, err

@@ -28,7 +28,7 @@ func (e *edit) followToken(poster string) error {
 	boughtSince := (t.ByCustomer || !firstToken) && !slices.ContainsFunc(e.head.Owners, func(o schema.Owner) bool {
 		return o.Since > t.Start && !o.Presumed
 	})
-	if len(e.head.Owners) > 0 && !boughtSince {
+	if len(shownOwners(e.head.Owners)) > 0 && !boughtSince {
 		return nil
 	}
 	if e.tokenNamesClaimant = schema.SameUser(t.AccountToken, poster); e.tokenNamesClaimant {

@@ -22,7 +22,7 @@ func (l *Ledger) Transfer(ctx context.Context, project *config.Project, id schem
 		owner := schema.Owner{User: to, Since: e.now}
 		if i := e.head.Owner(to); i >= 0 {
 			owner = e.head.Owners[i]
-			owner.User, owner.Presumed = to, false
+			owner.User, owner.Presumed, owner.Inferred = to, false, false
 		}
 		e.presumedWrong, e.taker = len(rivals) == 0, to
 		e.head.Owners, e.head.Moved = []schema.Owner{owner}, e.now

@@ -47,6 +47,14 @@ type Event struct {
 	// RefundedQuantity is how many units have been refunded so far, while the rest stand.
 	RefundedQuantity int64 `json:"refunded_quantity,omitempty"`
 
+	// RevocationPercentage is the share refunded, where 100000 is all.
+	RevocationPercentage int64 `json:"revocation_percentage,omitempty"`
+	// Seats is how many the period has after the change, if it was bought for a group.
+	Seats *int64 `json:"seats,omitempty"`
+	// CommitmentEnd is when a 12-month plan ends, and CommitmentRenews whether another will follow.
+	CommitmentEnd    isotime.Time `json:"commitment_end,omitempty"`
+	CommitmentRenews *bool        `json:"commitment_renews,omitempty"`
+
 	Entitlement string `json:"entitlement,omitempty"`
 	// Credits is the change to the customer's balances.
 	Credits map[string]int64 `json:"credits,omitempty"`

@@ -17,6 +17,12 @@ const (
 	Revoked          EventType = "revoked"
 	Extended         EventType = "extended"
 	Transferred      EventType = "transferred"
+	// SeatsAdded is more seats for a period that had begun.
+	SeatsAdded EventType = "seats_added"
+	// CommitmentChanged is a 12-month commitment being cancelled, or taken up again.
+	CommitmentChanged EventType = "commitment_changed"
+	// ConsentRescinded is a parent withdrawing consent to a child's use of the app.
+	ConsentRescinded EventType = "consent_rescinded"
 	// Credited is a consumable that is credited late, because the catalogue lacked it when it was bought.
 	Credited     EventType = "credited"
 	GrantExpired EventType = "grant_expired"
@@ -47,5 +53,6 @@ func EventTypes() []EventType {
 		RefundReversed, Revoked, Extended, Transferred, Credited, Corrected, Granted, GrantWithdrawn, CreditsSpent,
 		Merged, TokenLinked, ConsentChanged, SandboxReset, AppleRequested, GoogleRequested,
 		GrantExpired, EntitlementsChanged, CreditsAdjusted,
+		SeatsAdded, CommitmentChanged, ConsentRescinded,
 	}
 }

@@ -16,6 +16,9 @@ type Proof struct {
 	Receipt      *RawReceipt
 	Notification *Notification
 
+	// Account is the appTransactionId of the Apple Account that the proof is about, if it states one.
+	Account string
+
 	// Handles are by original id, for a store that signs nothing and is asked by token.
 	Handles map[string]Handle
 	// Lineage lists, by original id, the purchases that one follows from. If it has no owner, it gets theirs.
@@ -64,6 +67,8 @@ type Notification struct {
 	Body []byte
 	// OnlyFacts says that the type is a known one that needs nothing beyond merging its facts.
 	OnlyFacts bool
+	// AccountEvent, when set, is an event for the user of the proof's account.
+	AccountEvent EventType
 	// FollowUp names what the store wants done in answer, if anything. The outbox has the store do it.
 	FollowUp string
 }

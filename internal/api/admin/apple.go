@@ -7,9 +7,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"maps"
 	"net/http"
-	"slices"
 	"strings"
 
 	"github.com/counterfoil-iap/counterfoil/internal/api"
@@ -65,9 +63,8 @@ func (c *call) fromChange(err error, next string) error {
 func extend(c *call) error {
 	body, err := readBody[extendBody](c)
 	key, badKey := c.idempotencyKey()
-	reason := cmp.Or(body.ReasonCode, "undeclared")
-	badDays := expect(body.Days >= 1 && body.Days <= 90, "days", "Required: a whole number from 1 to 90")
-	if err := cmp.Or(err, badKey, badDays, oneOf("reason_code", reason, slices.Sorted(maps.Keys(extendReasons))...)); err != nil {
+	extension, badBody := body.extension()
+	if err := cmp.Or(err, badKey, badBody); err != nil {
 		return err
 	}
 	head, err := c.purchaseFrom(purchase.AppStore)
@@ -85,9 +82,8 @@ func extend(c *call) error {
 	digest := sha256.Sum256([]byte(head.Summary.OriginalID + "\x00" + key))
 	ctx, cancel := context.WithTimeout(c.Context(), changeTimeout)
 	defer cancel()
-	result, err := client.ExtendSubscription(ctx, head.Summary.OriginalID, serverapi.Extension{
-		Days: body.Days, Reason: extendReasons[reason], RequestID: hex.EncodeToString(digest[:16]),
-	})
+	extension.RequestID = hex.EncodeToString(digest[:16])
+	result, err := client.ExtendSubscription(ctx, head.Summary.OriginalID, extension)
 	if err != nil {
 		return c.fromChange(err, "Send the same request with the same Idempotency-Key: Apple will not extend twice.")
 	}
@@ -100,8 +96,34 @@ func extend(c *call) error {
 	return c.changed(head, Changed{ExpiresDate: isotime.Of(result.EffectiveDate.Time())})
 }
 
-// testClient is for the environment and app that the query names.
-func (c *call) testClient() (client *serverapi.Client, environment string, err error) {
+// setAccountToken has Apple put a token on a purchase and its renewals.
+func setAccountToken(c *call) error {
+	body, err := readBody[tokenBody](c)
+	if err := cmp.Or(err, expect(schema.IsUUID(body.AppAccountToken), "app_account_token", "Required: a UUID")); err != nil {
+		return err
+	}
+	head, err := c.purchase()
+	if err != nil {
+		return err
+	}
+	client, err := c.AppStore.ServerAPI(c.Context(), c.project, head.Realm, head.Summary.BundleID)
+	if err != nil {
+		return fromApple(err)
+	}
+	// The token may be another customer's id, which a deletion would not find in this timeline.
+	if err := c.noteRequest(head, "set the app account token"); err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(c.Context(), appleTimeout)
+	defer cancel()
+	if err := client.SetAppAccountToken(ctx, head.Summary.OriginalID, strings.ToLower(body.AppAccountToken)); err != nil {
+		return c.fromChange(err, "Send it again: setting the same token twice does no harm.")
+	}
+	return c.changed(head, Changed{})
+}
+
+// queriedClient is for the environment and app that the query names.
+func (c *call) queriedClient() (client *serverapi.Client, environment string, err error) {
 	environment = cmp.Or(c.query.Get("environment"), purchase.Production)
 	bundleID, err := c.bundleID(c.query.Get("bundle_id"))
 	if err := cmp.Or(err, oneOf("environment", environment, purchase.Production, purchase.Sandbox)); err != nil {
@@ -112,7 +134,7 @@ func (c *call) testClient() (client *serverapi.Client, environment string, err e
 }
 
 func requestTest(c *call) error {
-	client, environment, err := c.testClient()
+	client, environment, err := c.queriedClient()
 	if err := cmp.Or(noBody(c), err); err != nil {
 		return err
 	}
@@ -124,7 +146,7 @@ func requestTest(c *call) error {
 }
 
 func getTest(c *call) error {
-	client, _, err := c.testClient()
+	client, _, err := c.queriedClient()
 	if err != nil {
 		return err
 	}

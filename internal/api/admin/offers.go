@@ -12,12 +12,13 @@ func (c *call) signer(body offerBody, problems ...error) (*offer.Signer, error) 
 	if err := cmp.Or(cmp.Or(problems...), required(body.ProductID, "product_id"), err); err != nil {
 		return nil, err
 	}
-	key, err := c.AppStore.PrivateKey(c.Context(), c.project)
+	key, err := c.AppStore.PrivateKey(c.Context(), c.project, bundleID)
 	if err != nil {
 		return nil, fromApple(err)
 	}
+	ids := c.project.App(bundleID).AppStoreAPI
 	return offer.NewSigner(offer.Config{
-		BundleID: bundleID, KeyID: c.project.AppStoreAPI.KeyID, IssuerID: c.project.AppStoreAPI.IssuerID, PrivateKey: key, Now: c.Env.Now,
+		BundleID: bundleID, KeyID: ids.KeyID, IssuerID: ids.IssuerID, PrivateKey: key, Now: c.Env.Now,
 	})
 }
 

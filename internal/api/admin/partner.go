@@ -30,7 +30,7 @@ func (c *call) partnerCall(ids partnerIDs) (*partnerCall, error) {
 	if err != nil {
 		return nil, err
 	}
-	client, err := c.AppStore.Partner(c.Context(), c.project, head.Realm)
+	client, err := c.AppStore.Partner(c.Context(), c.project, head.Realm, head.Summary.BundleID)
 	if err != nil {
 		return nil, fromApple(err)
 	}

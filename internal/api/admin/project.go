@@ -17,7 +17,7 @@ func getProject(c *call) error {
 		Webhooks: []Webhook{}, Now: isotime.Of(c.Now), Verified: customer.FalseIf(p.SkipVerification),
 		Key: Key{c.key.Name, c.key.Role}, EventTypes: purchase.EventTypes(),
 		Features: Features{
-			AppStoreAPI: p.AppStoreAPI != nil, SharedSecret: p.SharedSecret != "", V1Notifications: p.V1Notifications,
+			AppStoreAPI: p.HasAppStoreAPI(), SharedSecret: p.HasSharedSecret(), V1Notifications: p.V1Notifications,
 			Consumption: p.Consumption != nil, EventBus: p.EventBus != "", ForwardNotifications: p.ForwardNotifications != "",
 			UserTokens: p.UserTokens != nil, Offline: c.Env.Offline,
 		},
@@ -29,6 +29,11 @@ func getProject(c *call) error {
 	for _, product := range p.Products {
 		entitlements = append(entitlements, product.Entitlements...)
 		credits = slices.AppendSeq(credits, maps.Keys(product.Credits))
+	}
+	for _, id := range p.BundleIDs {
+		if paid := p.App(id).PaidApp; paid != nil {
+			entitlements = append(entitlements, paid.Entitlements...)
+		}
 	}
 	described.Entitlements, described.Credits = sortedSet(entitlements), sortedSet(credits)
 	for _, hook := range p.Webhooks {

@@ -68,6 +68,7 @@ func endpoints() []endpoint {
 		{support, post, "/purchases/{transactionId}/transfer", realm, transfer},                      // transferBody -> support.Purchase
 		{support, post, "/purchases/{transactionId}/reverify", realm, reverifyNow},                   // -> Reverified
 		{support, post, "/purchases/{transactionId}/extend", realm, extend},                          // Idempotency-Key, extendBody -> Changed
+		{admin, post, "/purchases/{transactionId}/app-account-token", realm, setAccountToken},        // tokenBody -> Changed
 		{admin, post, "/purchases/{transactionId}/partner/modify-payment", realm, modifyPayment},     // modifyBody -> Changed
 		{admin, post, "/purchases/{transactionId}/partner/extend-renewal", realm, extendRenewalDate}, // renewalBody -> Changed
 		{admin, post, "/purchases/{transactionId}/partner/payment-details", realm, paymentDetails},   // partnerIDs -> Payment
@@ -75,6 +76,9 @@ func endpoints() []endpoint {
 		{support, post, "/purchases/{transactionId}/defer", realm, deferRenewal}, // Idempotency-Key, deferBody -> Changed
 		{admin, post, "/purchases/{transactionId}/cancel", realm, cancelRenewal}, // cancelBody -> Changed
 		{admin, post, "/purchases/{transactionId}/revoke", realm, revoke},        // revokeBody -> Changed
+
+		{admin, post, "/extensions", "environment bundle_id", forApple(extendAll)},                             // Idempotency-Key, massExtendBody -> MassExtension
+		{read, get, "/extensions/{requestId}", "product_id environment bundle_id", forApple(getMassExtension)}, // -> MassExtension
 
 		{admin, post, "/test-notifications", "environment bundle_id", forApple(requestTest)},   // -> TestRequested
 		{read, get, "/test-notifications/{token}", "environment bundle_id", forApple(getTest)}, // -> TestResult

@@ -95,7 +95,7 @@ func (x *exchange) appReceipt() (*verifyreceipt.Response, purchase.Trust, error)
 		return nil, "", err
 	}
 	subscribed := slices.ContainsFunc(proof.Purchases, renews)
-	if err := x.checkPassword(subscribed); err != nil {
+	if err := x.checkPassword(r.BundleID, subscribed); err != nil {
 		return nil, "", err
 	}
 	outcomes, err := x.ledger.Record(x.Context(), x.project, proof, ledger.Options{})
@@ -115,9 +115,9 @@ func (x *exchange) appReceipt() (*verifyreceipt.Response, purchase.Trust, error)
 }
 
 // checkPassword follows Apple: a wrong password is always refused, and a missing one only with subscriptions.
-func (x *exchange) checkPassword(required bool) error {
-	secret, err := x.apple.SharedSecret(x.Context(), x.project)
-	if err != nil || x.project.SharedSecret == "" {
+func (x *exchange) checkPassword(bundleID string, required bool) error {
+	secret, err := x.apple.SharedSecret(x.Context(), x.project, bundleID)
+	if err != nil || x.project.App(bundleID).SharedSecret == "" {
 		return err
 	}
 	x.authenticated = appstore.SameSecret(x.password, secret)

@@ -31,7 +31,7 @@ func (x *exchange) legacyReceipt() (*verifyreceipt.Response, purchase.Trust, err
 		return nil, "", errOtherApp
 	}
 	// Apple gets the caller's password, and decides whether this receipt needs one.
-	if err := x.checkPassword(false); err != nil {
+	if err := x.checkPassword(claimed.Transaction.BundleID, false); err != nil {
 		return nil, "", err
 	}
 	admitted := appstore.StandInTrust(x.project, x.project.AppleURLs.VerifyReceipt)

@@ -46,6 +46,8 @@ type Post struct {
 	// Proof is the value of the field that held it, and Kind what that field is meant for.
 	Proof string
 	Kind  input.Kind
+	// AppTransaction is the JWS of the app's own download, alone or beside Proof.
+	AppTransaction string
 	// ProductID and PackageName describe a Google Play purchase, where Proof does not.
 	ProductID, PackageName string
 	Checks                 appstore.Checks
@@ -63,6 +65,8 @@ type Recorded struct {
 	Proof purchase.Proof
 	// Outcomes has one for each of the proof's purchases.
 	Outcomes []ledger.Outcome
+	// Warnings tell of an app transaction that gave the user nothing, where it came beside another proof.
+	Warnings []string
 
 	project  *config.Project
 	user     string
@@ -75,13 +79,9 @@ func (in *Intake) Take(c *api.Call, project *config.Project, post Post) (*Record
 	if err := in.guard.Require(c, project, post.User); err != nil {
 		return nil, err
 	}
-	sent, err := appstore.ReadPurchase(post.Proof, post.Kind)
+	r := &Recorded{Kind: input.JWS, project: project, user: post.User}
+	beside, err := in.verifyAll(c, r, post)
 	if err != nil {
-		return nil, err
-	}
-	c.Note("proof", string(sent.Kind))
-	r := &Recorded{Kind: sent.Kind, project: project, user: post.User}
-	if r.Proof, err = in.verify(c.Context(), project, sent, post); err != nil {
 		return nil, err
 	}
 	c.Note("environment", r.Proof.Realm.Environment)
@@ -93,9 +93,18 @@ func (in *Intake) Take(c *api.Call, project *config.Project, post Post) (*Record
 			return nil, err
 		}
 	}
-	r.Outcomes, err = in.ledger.Record(c.Context(), project, r.Proof, ledger.Options{User: post.User, Device: post.Device, Anonymous: post.Anonymous})
-	if err != nil {
+	options := ledger.Options{User: post.User, Device: post.Device, Anonymous: post.Anonymous}
+	if r.Outcomes, err = in.ledger.Record(c.Context(), project, r.Proof, options); err != nil {
 		return nil, err
+	}
+	if beside != nil {
+		app, err := in.ledger.Record(c.Context(), project, *beside, options)
+		if err != nil {
+			return nil, err
+		}
+		if len(app) > 0 && app[0].Refusal != nil {
+			r.Warnings = []string{"The paid app belongs to another user: " + app[0].Refusal.Reason + "."}
+		}
 	}
 	if post.User != "" {
 		if r.holdings, err = customer.Load(c.Context(), in.env.Table, project, post.User); err != nil {
@@ -104,6 +113,28 @@ func (in *Intake) Take(c *api.Call, project *config.Project, post Post) (*Record
 	}
 	r.at = in.env.Now()
 	return r, nil
+}
+
+// verifyAll sets the proof that the answer describes, and returns any app transaction that came beside it.
+func (in *Intake) verifyAll(c *api.Call, r *Recorded, post Post) (*purchase.Proof, error) {
+	var app *purchase.Proof
+	if post.AppTransaction != "" {
+		proof, err := in.apple.VerifyApp(c.Context(), r.project, post.AppTransaction, post.Checks)
+		if post.Proof == "" || err != nil {
+			c.Note("proof", "app_transaction")
+			r.Proof = proof
+			return nil, err
+		}
+		app = &proof
+	}
+	sent, err := appstore.ReadPurchase(post.Proof, post.Kind)
+	if err != nil {
+		return nil, err
+	}
+	c.Note("proof", string(sent.Kind))
+	r.Kind = sent.Kind
+	r.Proof, err = in.verify(c.Context(), r.project, sent, post)
+	return app, err
 }
 
 // verify has the store that a purchase is from vouch for it. It stores nothing.

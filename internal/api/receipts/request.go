@@ -20,6 +20,7 @@ type body struct {
 	Transaction      *proofField     `json:"signed_transaction_info"`
 	Receipt          *proofField     `json:"receipt_data"`
 	AppleReceipt     *proofField     `json:"receipt-data"`
+	AppTransaction   *proofField     `json:"signed_app_transaction"`
 	PurchaseToken    *proofField     `json:"purchase_token"`
 	ProductID        json.RawMessage `json:"product_id"`
 	PackageName      json.RawMessage `json:"package_name"`
@@ -61,6 +62,9 @@ func parse(raw []byte) (request, error) {
 		ProductID: text(b.ProductID), PackageName: text(b.PackageName), Device: text(b.DeviceID), Anonymous: b.Anonymous,
 		Checks: appstore.Checks{DeviceIdentifier: strings.TrimSpace(b.DeviceIdentifier), AppVersion: b.AppVersion},
 	}}
+	if b.AppTransaction != nil {
+		req.AppTransaction = string(*b.AppTransaction)
+	}
 	req.Proof, req.Kind, err = b.proof()
 	switch {
 	case err != nil:
@@ -103,10 +107,16 @@ func (b *body) proof() (proof string, kind input.Kind, err error) {
 			return "", "", api.Invalid("Send one proof: signed_transaction_info, receipt_data or purchase_token", field.name)
 		}
 	}
-	if proof == "" {
+	switch {
+	case proof != "":
+		return proof, kind, nil
+	case b.AppTransaction == nil || b.Transaction != nil || b.Receipt != nil || b.AppleReceipt != nil || b.PurchaseToken != nil:
+		// An empty field beside an app transaction is a purchase that failed to be sent, which must not pass for stored.
 		return "", "", missing
+	case *b.AppTransaction == "":
+		return "", "", api.Invalid("The field is empty", "signed_app_transaction")
 	}
-	return proof, kind, nil
+	return "", input.JWS, nil
 }
 
 // ignored is a JSON value that is not kept.

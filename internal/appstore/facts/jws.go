@@ -31,6 +31,7 @@ func FromJWS(source status.Source, transactions []*storekit.Transaction, renewal
 		fact := jwsTransaction(t, source, 0)
 		proof.Signed = max(proof.Signed, fact.Said)
 		c.add(string(t.OriginalTransactionID), fact)
+		addLinks(&proof, t)
 	}
 	for _, r := range renewals {
 		c.addRenewal(string(r.OriginalTransactionID), jwsRenewal(r, proof.Signed))
@@ -61,17 +62,23 @@ func FromNotification(n *storekit.Notification, body []byte, arrived time.Time) 
 	if note.ID == "" || len(note.ID) > schema.MaxIDBytes {
 		note.ID = digest(n.Payload)
 	}
+	proof := purchase.Proof{Realm: realm, Source: status.NotificationV2, Signed: signed, Notification: note}
+	if a := n.AppTransaction; a != nil && n.NotificationType == "RESCIND_CONSENT" {
+		proof.Account, note.AccountEvent = accountID(a.AppTransactionID), purchase.ConsentRescinded
+	}
 	c := newCollector(realm, n.BundleID(), arrived)
 	if t := n.Transaction; t != nil {
 		note.OriginalID, note.TransactionID = string(t.OriginalTransactionID), string(t.TransactionID)
 		note.OnlyFacts = slices.Contains(factsOnly, n.NotificationType)
 		c.add(note.OriginalID, jwsTransaction(t, status.NotificationV2, signed))
+		addLinks(&proof, t)
 	}
 	if r := n.RenewalInfo; r != nil {
 		c.addRenewal(string(r.OriginalTransactionID), jwsRenewal(r, signed))
 	}
-	purchases, err := c.merged()
-	return purchase.Proof{Realm: realm, Source: status.NotificationV2, Signed: signed, Purchases: purchases, Notification: note}, err
+	var err error
+	proof.Purchases, err = c.merged()
+	return proof, err
 }
 
 func digest(data []byte) string {

@@ -26,7 +26,7 @@ const (
 func (d *Doctor) apple(ctx context.Context, clients *appstore.Store, project *config.Project, keyUsable bool) {
 	var why string
 	switch {
-	case project.AppStoreAPI == nil:
+	case !project.HasAppStoreAPI():
 		why = "the project has no app_store_api key, without which a lost notification is not made up for"
 	case d.Env.Offline:
 		why = offline
@@ -40,6 +40,10 @@ func (d *Doctor) apple(ctx context.Context, clients *appstore.Store, project *co
 	}
 	trust := appstore.StandInTrust(project, cmp.Or(project.AppleURLs.ServerAPI, project.AppleURLs.ServerAPISandbox))
 	for _, bundleID := range project.BundleIDs {
+		if project.App(bundleID).AppStoreAPI == nil {
+			d.Report.skip(credentials+" ("+bundleID+")", "this app has no app_store_api key, without which a lost notification is not made up for")
+			continue
+		}
 		keyWorks := false
 		// The sandbox is first, since its answer tells what a 401 from production means.
 		for _, environment := range []string{purchase.Sandbox, purchase.Production} {

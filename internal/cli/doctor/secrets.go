@@ -24,14 +24,22 @@ type secretUse struct {
 
 const privateKey = "app_store_api.private_key"
 
-func secretUses(p *config.Project) (uses []secretUse) {
-	if p.SharedSecret != "" {
-		uses = append(uses, secretUse{"shared_secret", p.SharedSecret, sharedSecretShape,
+func appSecretUses(prefix string, app config.App) (uses []secretUse) {
+	if app.SharedSecret != "" {
+		uses = append(uses, secretUse{prefix + "shared_secret", app.SharedSecret, sharedSecretShape,
 			"Copy it again from App Store Connect: your app, App Information, App-Specific Shared Secret."})
 	}
-	if p.AppStoreAPI != nil {
-		uses = append(uses, secretUse{privateKey, p.AppStoreAPI.PrivateKey, keyShape,
+	if app.AppStoreAPI != nil {
+		uses = append(uses, secretUse{prefix + privateKey, app.AppStoreAPI.PrivateKey, keyShape,
 			"Store the whole .p8 file from App Store Connect: Users and Access, Integrations, In-App Purchase."})
+	}
+	return uses
+}
+
+func secretUses(p *config.Project) []secretUse {
+	uses := appSecretUses("", p.App(""))
+	for _, id := range p.BundleIDs {
+		uses = append(uses, appSecretUses("apps."+id+".", p.Apps[id])...)
 	}
 	if p.GooglePlay != nil {
 		uses = append(uses, secretUse{serviceAccount, p.GooglePlay.ServiceAccount, serviceAccountShape,
@@ -111,6 +119,10 @@ func (d *Doctor) secrets(ctx context.Context, project *config.Project) map[strin
 		}
 		d.Report(finding)
 		usable[use.key] = verdict == Passed
+		if strings.HasSuffix(use.key, privateKey) && verdict == Passed {
+			// One app's key is enough to try Apple.
+			usable[privateKey] = true
+		}
 	}
 	return usable
 }

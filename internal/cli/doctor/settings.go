@@ -43,9 +43,25 @@ func appleIDs(project *config.Project, report Report) {
 			report.warn("bundle_ids", id+" seems to start with a team id, which no purchase carries", "Write "+id[len(prefix):]+", if that is what Xcode shows.")
 		}
 	}
-	if api := project.AppStoreAPI; api != nil && !issuerID.MatchString(api.IssuerID) {
-		report.warn("app_store_api.issuer_id", "it is not a UUID, as Apple's issuer ids are",
-			"Copy Issuer ID from the page of App Store Connect that lists the key. It is not the team id.")
+	issuer := func(prefix string, api *config.AppStoreAPI) {
+		if api != nil && !issuerID.MatchString(api.IssuerID) {
+			report.warn(prefix+"app_store_api.issuer_id", "it is not a UUID, as Apple's issuer ids are",
+				"Copy Issuer ID from the page of App Store Connect that lists the key. It is not the team id.")
+		}
+	}
+	issuer("", project.AppStoreAPI)
+	appWith := map[int64]string{}
+	for _, id := range project.BundleIDs {
+		issuer("apps."+id+".", project.Apps[id].AppStoreAPI)
+		number := project.App(id).AppAppleID
+		if other := appWith[number]; other != "" && number != 0 {
+			report.warn("app_apple_id", fmt.Sprintf("%d is given for both %s and %s, so the production notifications of one will be refused", number, other, id),
+				"Give each app its own app_apple_id under apps.")
+		}
+		appWith[number] = id
+	}
+	if project.PaidApp != nil && len(project.BundleIDs) > 1 {
+		report.warn("paid_app", "it applies to every app of the project, including any that was always free", "Put paid_app under apps, for each app that was sold.")
 	}
 }
 

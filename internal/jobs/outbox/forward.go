@@ -26,10 +26,16 @@ func (o *Outbox) forward(ctx context.Context, project *config.Project, key stora
 		return outcome{}, err
 	}
 	if placeholder := []byte(purchase.SecretPlaceholder); bytes.Contains(body, placeholder) {
-		if project.SharedSecret == "" {
+		items, err := o.env.Table.Get(ctx, storage.Key{Partition: key.Partition, Sort: schema.NoticeSort})
+		if err != nil {
+			return outcome{}, err
+		}
+		notice, _ := schema.Decode[purchase.Notice](items[0]) // a damaged one gets the project's own secret
+		secret := project.App(notice.BundleID).SharedSecret
+		if secret == "" {
 			return outcome{problem: "a version 1 notification needs shared_secret, which is no longer in the config"}, nil
 		}
-		password, err := o.env.Secrets.Resolve(ctx, project.SharedSecret)
+		password, err := o.env.Secrets.Resolve(ctx, secret)
 		if err != nil {
 			return outcome{problem: fmt.Sprintf("the shared secret cannot be read: %.300s", err)}, nil
 		}

@@ -57,13 +57,25 @@ type Subscription struct {
 	RevocationDate    isotime.Time      `json:"revocation_date,omitempty"`
 	RevocationReason  string            `json:"revocation_reason,omitempty"`
 	RevocationType    string            `json:"revocation_type,omitempty"`
-	// Price is in thousandths of Currency's unit.
+	// RevocationPercentage is the share refunded, where 100000 is all.
+	RevocationPercentage int64 `json:"revocation_percentage,omitempty"`
+	// Seats is how many stand, for the buyer of a group's subscription.
+	Seats      *int64      `json:"seats,omitempty"`
+	Commitment *Commitment `json:"commitment,omitempty"`
+	// Price is what was paid for the period, in thousandths of Currency's unit.
 	Price    *int64 `json:"price,omitempty"`
 	Currency string `json:"currency,omitempty"`
 
 	Trust    string   `json:"trust,omitempty"`
 	Verified *bool    `json:"verified,omitempty"`
 	Withheld Withheld `json:"withheld,omitempty"`
+}
+
+// Commitment is a plan of 12 months that is billed monthly.
+type Commitment struct {
+	End isotime.Time `json:"end"`
+	// Renews says that another 12 months will follow. The months up to End are billed either way.
+	Renews bool `json:"renews"`
 }
 
 // Grant is an entitlement given with the secret key.
@@ -182,9 +194,20 @@ func (e *Entry) Subscription() Subscription {
 	}
 	if e.State == status.StateRevoked {
 		s.RevocationDate, s.RevocationReason, s.RevocationType = isotime.Time(e.RevokedAt), t.RevocationReason, t.RevocationType
+		if t.RevocationPercentage != 0 {
+			s.RevocationPercentage = e.RevokedShare()
+		}
+	}
+	if s.Seats = e.Seats; t.Commitment {
+		s.Commitment = &Commitment{End: isotime.Time(t.CommitmentEnd), Renews: e.CommitmentRenews}
 	}
 	if t.Price.Currency != "" {
-		s.Price, s.Currency = new(t.Price.Milliunits), t.Price.Currency
+		s.Price, s.Currency = new(t.Paid().Milliunits), t.Price.Currency
+		for i := range e.Lots {
+			if lot := &e.Lots[i]; lot.RevokedAt == 0 && lot.Transaction.ID() != t.ID() {
+				*s.Price += lot.Transaction.Paid().Milliunits
+			}
+		}
 	}
 	return s
 }

@@ -14,11 +14,13 @@ import (
 // Withheld says why a project's settings keep a purchase from giving access.
 type Withheld string
 
-// The reasons. A purchase that is withheld for either of the first two is left out of the public answer.
+// The reasons. A purchase that is withheld for any of the first three is left out of the public answer.
 const (
 	NotAdmitted   Withheld = "not_admitted"
 	SandboxPolicy Withheld = "sandbox_policy"
-	SandboxLimit  Withheld = "sandbox_limit"
+	// FreeDownload is an app that paid_app no longer counts as paid for.
+	FreeDownload Withheld = "free_download"
+	SandboxLimit Withheld = "sandbox_limit"
 )
 
 // Entry is a purchase as it stands under a project's settings.
@@ -95,6 +97,12 @@ func Withholds(project *config.Project, user string, realm purchase.Realm) Withh
 
 func (s *Standing) restrict(record status.Record, realm purchase.Realm) Entry {
 	e := Entry{Record: record, Realm: realm, Withheld: Withholds(s.Project, s.User, realm)}
+	if purchase.IsApp(record.Purchase.OriginalID) && e.Withheld == "" {
+		// The setting is read here, so that correcting it takes effect at once.
+		if e.Entitlements = s.Project.App(record.Purchase.BundleID).PaidApp.Unlocks(record.Transaction.Start); e.Entitlements == nil {
+			e.Withheld = FreeDownload
+		}
+	}
 	if limit := s.Project.SandboxLimit; e.Withheld == "" && realm.Environment == purchase.Sandbox && !limit.IsZero() {
 		end := status.At(limit.After(e.LastBought.Time()))
 		if !e.NoLength && (e.Until == 0 || end < e.Until) {
@@ -112,7 +120,7 @@ func (s *Standing) restrict(record status.Record, realm purchase.Realm) Entry {
 
 // Listed reports whether an entry belongs in the public answer. A consumable does only if it unlocks something.
 func (s *Standing) Listed(e *Entry) bool {
-	if e.Withheld == NotAdmitted || e.Withheld == SandboxPolicy {
+	if e.Withheld == NotAdmitted || e.Withheld == SandboxPolicy || e.Withheld == FreeDownload {
 		return false
 	}
 	return e.Transaction.Kind != status.Consumable || len(s.Project.Products.Of(e.Transaction.ProductID).Entitlements) > 0

@@ -66,6 +66,8 @@ type Owner struct {
 	Since  isotime.Time `json:"since"`
 	// Presumed marks an appAccountToken that is taken for a user id until someone claims the purchase.
 	Presumed bool `json:"presumed,omitempty"`
+	// Inferred marks an owner whom only the Apple Account or an earlier purchase points to.
+	Inferred bool `json:"inferred,omitempty"`
 	// Anonymous marks an install of the app, as against an account.
 	Anonymous bool `json:"anonymous,omitempty"`
 }

@@ -57,6 +57,7 @@ func (c *circumstances) summary() string {
 // paidForNothing reports a purchase that stands with the store, and that the project's settings make worthless.
 func (c *circumstances) paidForNothing(e customer.Entry) bool {
 	_, listed := c.Project.Products.Find(e.Transaction.ProductID)
+	listed = listed || purchase.IsApp(e.Purchase.OriginalID)
 	return e.NoLength && e.State != status.StateRevoked ||
 		e.State.Status() == status.Active && (!listed || e.Withheld != "")
 }
@@ -135,6 +136,8 @@ func explain(s *customer.Standing, e *customer.Entry) string {
 	switch playsOwn := howOnPlay(e, status.At(s.At)); {
 	case e.Withheld != "":
 		return subject + " " + whyWithheld(s.Project, e)
+	case purchase.IsApp(e.Purchase.OriginalID):
+		return fmt.Sprintf("the app %s was bought on %s, before it became free", e.Transaction.ProductID, when(e.From))
 	case e.State == status.StateRevoked:
 		return subject + " " + whyRevoked(e)
 	case !listed && (e.NoLength || e.State.Status() == status.Active):
@@ -159,6 +162,8 @@ func whyWithheld(project *config.Project, e *customer.Entry) string {
 		return "came from a simulator of Google Play, whose test root the project no longer trusts"
 	case e.Withheld == customer.NotAdmitted:
 		return fmt.Sprintf("is not Apple-signed, and the setting that admitted it (%s) is no longer on", e.Realm.Trust.Label())
+	case e.Withheld == customer.FreeDownload:
+		return fmt.Sprintf("was a download of the app on %s, which the project's paid_app does not count as paid for", when(e.From))
 	case e.Withheld == customer.SandboxLimit:
 		return "was made in the sandbox, and reached the project's sandbox_limit on " + when(e.Until)
 	case project.Sandbox == config.SandboxAllowlist:
@@ -170,6 +175,9 @@ func whyWithheld(project *config.Project, e *customer.Entry) string {
 func whyRevoked(e *customer.Entry) string {
 	if e.Transaction.RevocationType == "family_revoke" || e.Transaction.Ownership == status.FamilyShared {
 		return "stopped being shared by the customer's family on " + when(e.RevokedAt)
+	}
+	if e.Transaction.Ownership == status.Assigned {
+		return "was a seat in a group, which the customer left or lost on " + when(e.RevokedAt)
 	}
 	if e.Transaction.RevocationReason == ledger.UnknownToStore {
 		return "has been withheld since " + when(e.RevokedAt) + ", because the project sets withhold_unknown"
@@ -187,6 +195,12 @@ func howActive(e *customer.Entry) string {
 	}
 	if e.Transaction.Ownership == status.FamilyShared {
 		text += " through Family Sharing"
+	}
+	if e.Transaction.Ownership == status.Assigned {
+		text += " through a seat in a group"
+	}
+	if e.Seats != nil && *e.Seats > 1 {
+		text += fmt.Sprintf(" with %d seats", *e.Seats)
 	}
 	if e.Realm.Environment != purchase.Production {
 		text += " (" + e.Realm.Environment + ")"
@@ -207,6 +221,10 @@ func howActive(e *customer.Entry) string {
 		return text + ", when an upgrade replaces it"
 	case !e.AutoRenew:
 		return text + " and will not renew"
+	case e.Transaction.CommitmentEnd > e.Until && e.CommitmentRenews:
+		return text + ", and is billed monthly in a 12-month commitment that renews on " + when(e.Transaction.CommitmentEnd)
+	case e.Transaction.CommitmentEnd > e.Until:
+		return text + ", and is billed monthly in a 12-month commitment that was cancelled and ends on " + when(e.Transaction.CommitmentEnd)
 	case into != "" && into != e.Transaction.ProductID:
 		return text + " and then renews as " + into
 	}

@@ -26,7 +26,7 @@ type search struct {
 	seen map[schema.PurchaseID]bool
 }
 
-// Lookup finds what a user id, a transaction id, an original transaction id, an appAccountToken, a
+// Lookup finds what a user id, a transaction id, an original transaction id, an appAccountToken, an appTransactionId, a
 // purchase token or an order id names. Only an order id is asked of a store, and a failure there is in the answer, not an error.
 func (d *Desk) Lookup(ctx context.Context, project *config.Project, text string) (*Matches, error) {
 	s := &search{Desk: d, project: project, Matches: Matches{Customers: []Match{}, Purchases: []Purchase{}}, seen: map[schema.PurchaseID]bool{}}
@@ -49,6 +49,9 @@ func (d *Desk) Lookup(ctx context.Context, project *config.Project, text string)
 		return &s.Matches, nil
 	}
 	if err := s.followToken(ctx, trimmed); err != nil {
+		return nil, err
+	}
+	if err := s.followAccount(ctx, trimmed); err != nil {
 		return nil, err
 	}
 	if _, err := s.addPurchases(ctx, trimmed, "transaction_id", everywhere); err != nil {
@@ -111,6 +114,14 @@ func (s *search) followToken(ctx context.Context, token string) error {
 		user = left.UserID
 	}
 	return s.addCustomer(ctx, user, "app_account_token")
+}
+
+func (s *search) followAccount(ctx context.Context, id string) error {
+	users, err := s.ledger.AccountUsers(ctx, s.project, id)
+	for _, user := range users {
+		err = errors.Join(err, s.addCustomer(ctx, user, "app_transaction_id"))
+	}
+	return err
 }
 
 // addPurchases adds what has a transaction id, and its owners. It reports whether anything has.

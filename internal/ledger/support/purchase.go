@@ -150,7 +150,7 @@ func newPurchase(s *customer.Standing, e *customer.Entry, head *schema.Head) Pur
 		p.Summary += " " + sentence(partRefund(t))
 	}
 	for _, owner := range head.Owners {
-		p.Owners = append(p.Owners, Owner{UserID: owner.User, Since: isotime.Time(owner.Since), Presumed: owner.Presumed, Anonymous: owner.Anonymous})
+		p.Owners = append(p.Owners, Owner{UserID: owner.User, Since: isotime.Time(owner.Since), Presumed: owner.Presumed, Inferred: owner.Inferred, Anonymous: owner.Anonymous})
 		if owner.Device != "" && (p.DeviceID == head.Device || schema.SameUser(owner.User, s.User)) {
 			p.DeviceID = owner.Device
 		}

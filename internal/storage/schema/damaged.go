@@ -40,6 +40,10 @@ func whole(value any) bool {
 		return v.Realm.Environment != "" && v.Purchase.OriginalID != ""
 	case *status.Transaction:
 		return len(v.IDs) > 0
+	case *Account:
+		return v.Realm.Environment != "" && v.ID != ""
+	case *AccountLink:
+		return whole(&v.Account) && v.User != ""
 	case *Grant:
 		return v.Entitlement != ""
 	case *Balance:

@@ -20,6 +20,7 @@ const (
 	KindNotice
 	KindBlob
 	KindCursor
+	KindAccountLink
 )
 
 // KindOf tells an item's kind from its key.
@@ -39,6 +40,8 @@ func KindOf(key storage.Key) Kind {
 		return KindNotice
 	case (letter == "N" || letter == "R") && key.Sort == blobSort:
 		return KindBlob
+	case letter == "A":
+		return KindAccountLink
 	case letter == "J":
 		return KindCursor
 	}

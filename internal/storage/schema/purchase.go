@@ -117,6 +117,8 @@ type Owner struct {
 	Proof status.Instant `json:"p,omitempty"`
 	// Presumed marks an owner who is only an appAccountToken, taken for a user id.
 	Presumed bool `json:"t,omitempty"`
+	// Inferred marks an owner whom only the Apple Account or an earlier purchase points to. They yield to any post.
+	Inferred bool `json:"g,omitempty"`
 	// Anonymous marks an install of the app, as against an account.
 	Anonymous bool `json:"a,omitempty"`
 	// Device is the device_id of their latest post that gave one.
@@ -231,18 +233,18 @@ func ReceiptPartition(project string, realm purchase.Realm, name string) string 
 	return "R#" + project + "#" + realm.String() + "#" + name
 }
 
-// Format is 2 for a head that format 1 would misread: one with an install, a turn or a part refund, or of another store.
+// Format is 2 for a head that format 1 would misread: one with an install, an inferred owner, a turn or a part refund, or of another store.
 func (h Head) Format() int {
-	if len(h.Turns) > 0 || slices.ContainsFunc(h.Owners, func(o Owner) bool { return o.Anonymous || len(o.Turns) > 0 }) ||
+	if len(h.Turns) > 0 || slices.ContainsFunc(h.Owners, func(o Owner) bool { return o.Anonymous || o.Inferred || len(o.Turns) > 0 }) ||
 		slices.ContainsFunc(h.Credits, func(c Credit) bool { return len(c.Refunded) > 0 }) {
 		return 2
 	}
 	return formatOf(&h.Summary)
 }
 
-// formatOf is 2 for another store's purchase, and for seats: format 1 takes a refund of some for a refund of all.
+// formatOf is 2 for another store's purchase, a paid app, and seats: format 1 takes a refund of some for a refund of all.
 func formatOf(p *status.Purchase) int {
-	if slices.ContainsFunc(p.Transactions, func(t status.Transaction) bool { return t.ForGroup() }) {
+	if purchase.IsApp(p.OriginalID) || slices.ContainsFunc(p.Transactions, func(t status.Transaction) bool { return t.ForGroup() }) {
 		return 2
 	}
 	return purchase.FormatOf(p.Store)
