@@ -53,8 +53,16 @@ func (a *Account) Name() string { return a.name }
 // AppTransactionID returns the id that is the same for all of the account's purchases.
 func (a *Account) AppTransactionID() string { return a.appTransactionID }
 
+// PaidForApp reports whether the account got the app before [Config.FreeFrom]. Nobody pays in the sandbox.
+func (a *Account) PaidForApp() bool {
+	return a.store.config.Environment == Production && a.installed.Before(a.store.config.FreeFrom)
+}
+
 func (a *Account) statedAt(now time.Time) bool {
-	return a.stated.Equal(now) || slices.ContainsFunc(a.family, func(m *Account) bool { return m.stated.Equal(now) })
+	return a.stated.Equal(now) || slices.ContainsFunc(a.family, func(m *Account) bool { return m.stated.Equal(now) }) ||
+		slices.ContainsFunc(a.purchases, func(p *purchase) bool {
+			return slices.ContainsFunc(p.shares, func(share *purchase) bool { return share.account.stated.Equal(now) })
+		})
 }
 
 // act makes a change to the account and then delivers the notifications that it caused.
@@ -101,7 +109,7 @@ func (a *Account) transaction(id string) (*transaction, error) {
 // subscription returns what the account itself pays for in a group, or nil.
 func (a *Account) subscription(group string) *purchase {
 	for _, p := range a.purchases {
-		if p.plan != nil && !p.shared && p.latest().product.Group == group {
+		if p.plan != nil && !p.shared && !p.migrated && p.latest().product.Group == group {
 			return p
 		}
 	}

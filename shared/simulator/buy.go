@@ -26,10 +26,12 @@ func AppAccountToken(token string) Option {
 func WithOffer(offer Offer) Option { return func(o *order) { o.offer = &offer } }
 
 type order struct {
-	product  *listing
-	quantity int
-	token    string
-	offer    *Offer
+	product   *listing
+	quantity  int
+	token     string
+	offer     *Offer
+	seats     *int
+	committed bool
 }
 
 const maxQuantity = 10
@@ -42,6 +44,10 @@ func (o order) check() error {
 		return fmt.Errorf("quantity %d: it is 1, or up to %d for a consumable or a non-renewing subscription", o.quantity, maxQuantity)
 	case o.token != "" && !isUUID(o.token):
 		return errors.New("an app account token must be a UUID")
+	case o.seats != nil && (o.product.Kind != AutoRenewable || *o.seats < 1 || *o.seats > maxSeats):
+		return fmt.Errorf("only auto-renewables have seats, from 1 to %d", maxSeats)
+	case o.committed && (o.product.MonthlyPrice == 0 || o.seats != nil || o.offer != nil):
+		return errors.New("a commitment needs a product with a monthly price, and takes neither seats nor an offer")
 	case o.offer == nil:
 		return nil
 	case o.product.Kind != AutoRenewable:
@@ -100,7 +106,16 @@ func (s *Store) sell(a *Account, o order) (*purchase, error) {
 		p, subtype = s.openPurchase(a), "INITIAL_BUY"
 		p.plan = &plan{}
 	}
-	if o.offer == nil && a.introEligible(o.product.Group) {
+	if p.plan.seats = 0; o.seats != nil {
+		p.plan.seats = *o.seats
+	}
+	for _, share := range slices.Clone(p.shares) {
+		// A new group starts empty, and is not shared with the family.
+		if share.assigned || o.seats != nil {
+			s.revokeShare(p, share)
+		}
+	}
+	if o.offer == nil && o.seats == nil && !o.committed && a.introEligible(o.product.Group) {
 		o.offer = o.product.Intro
 	}
 	s.startPlan(p, o)
@@ -135,6 +150,9 @@ func (s *Store) startPlan(p *purchase, o order) {
 func (p *purchase) choose(o order) {
 	plan := p.plan
 	plan.autoRenew, plan.renewTo, plan.price, plan.rise = true, o.product, o.product.Price, noRise
+	if plan.commitment = (commitment{chosen: o.committed}); o.committed {
+		plan.price = o.product.MonthlyPrice
+	}
 	plan.offer, plan.offerLeft = Offer{}, 0
 	if o.offer != nil {
 		plan.offer, plan.offerLeft = *o.offer, max(o.offer.Periods, 1)
@@ -149,11 +167,15 @@ func (s *Store) changePlan(p *purchase, o order) error {
 		kind = "OFFER_REDEEMED"
 	}
 	switch from := p.inForce(s.now).product; {
+	case o.seats != nil || p.plan.seats > 0 && (o.offer != nil || o.committed):
+		return refuse("a running subscription gets more seats by AddSeats, and a group's takes no offer or commitment")
 	case o.offer != nil && o.offer.Type == WinBack:
 		return refuse("win-back offer %q is for those whose subscription has ended", o.offer.ID)
 	case o.product != from && (o.product.Level < from.Level || o.product.Level == from.Level && o.product.Period == from.Period):
 		s.upgrade(p, o, kind)
 		return nil
+	case p.plan.commitment.month > 0:
+		return refuse("a commitment can be left only for an upgrade")
 	case o.product == p.plan.renewTo && o.offer == nil:
 		return refuse("%q has already chosen %q", p.account.name, o.product.ID)
 	case o.product != p.latest().product:
@@ -168,13 +190,13 @@ func (s *Store) changePlan(p *purchase, o order) error {
 // upgrade replaces the running period, which keeps its expiry. A renewal that was charged ahead is replaced too,
 // so it carries an upgrade date that is earlier than its purchase date.
 func (s *Store) upgrade(p *purchase, o order, kind string) {
-	if !o.product.FamilyShareable {
-		for _, share := range slices.Clone(p.shares) {
+	for _, share := range slices.Clone(p.shares) {
+		if !o.product.FamilyShareable && !share.assigned {
 			s.revokeShare(p, share)
 		}
 	}
 	for _, replaced := range p.unspent(s.now) {
-		for _, it := range replaced.withShares() {
+		for _, it := range append(replaced.withShares(), replaced.added...) {
 			if !it.revoked() {
 				it.upgraded = s.now
 				s.touch(it)

@@ -39,7 +39,7 @@ func (s *Store) receiveConsumption(c *call) (reply, error) {
 			Sample    *bool `json:"sampleContentProvided"`
 		}
 		switch {
-		case json.Unmarshal(c.body, &common) != nil:
+		case json.Unmarshal(c.body, &common) != nil, t.purchase.assigned, t.purchase.previous != "" && version != 1:
 			return errBadRequest
 		case !common.Consented:
 			return invalid(4000035, "customer consented field: it must be true")

@@ -55,7 +55,7 @@ func (s *Store) notifyFamily(p *purchase, kind, subtype string) {
 }
 
 // Announce sends a V2 notification of any type about a transaction as it stands, and changes nothing.
-// It is for types whose causes the store does not model, such as METADATA_UPDATE, INCREASE_QUANTITY,
+// It is for types whose causes the store does not model, such as METADATA_UPDATE, DECREASE_QUANTITY,
 // UNCLAIM_SEATS, or one that Apple has yet to invent.
 func (a *Account) Announce(transactionID, notificationType, subtype string) error {
 	if err := a.store.requireV2(notificationType); err != nil {

@@ -57,7 +57,7 @@ func (s *Store) extend(p *purchase, days int, requestID string) (extension, erro
 	switch {
 	case p.shared:
 		return extension{}, errExtendShared
-	case p.plan == nil || p.plan.phase != Active || last.revoked() || last.offer.discountType() == "FREE_TRIAL":
+	case p.plan == nil || p.plan.phase != Active || last.revoked() || last.commitment.month > 0 || last.offer.discountType() == "FREE_TRIAL":
 		return extension{}, errExtendIneligible
 	case recent >= extensionsPerYear:
 		return extension{}, errExtendMaximum
@@ -69,7 +69,7 @@ func (s *Store) extend(p *purchase, days int, requestID string) (extension, erro
 }
 
 func (s *Store) moveExpiry(p *purchase, until time.Time) {
-	for _, it := range p.latest().withShares() {
+	for _, it := range append(p.latest().withShares(), p.latest().added...) {
 		it.expires = until
 		s.touch(it)
 	}

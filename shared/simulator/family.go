@@ -36,7 +36,7 @@ func (a *Account) StopSharing(member *Account) error {
 		}
 		a.family = slices.Delete(a.family, i, i+1)
 		for _, p := range a.purchases {
-			if share := p.shareOf(member); share != nil {
+			if share := p.shareOf(member); share != nil && !share.assigned {
 				s.revokeShare(p, share)
 			}
 		}
@@ -55,7 +55,7 @@ func (p *purchase) shareOf(member *Account) *purchase {
 
 // share gives an active, shareable purchase to each family member who lacks it.
 func (s *Store) share(p *purchase) {
-	if p.shared || len(p.account.family) == 0 || p.state(s.now) != Active || !p.latest().product.FamilyShareable {
+	if p.shared || len(p.account.family) == 0 || p.state(s.now) != Active || !p.latest().product.FamilyShareable || p.latest().tiers != nil {
 		return
 	}
 	for _, member := range p.account.family {
@@ -84,15 +84,24 @@ func (s *Store) share(p *purchase) {
 func (s *Store) copyItem(share *purchase, from *item, start time.Time) {
 	copied := item{
 		source: from, product: from.product, quantity: 1, offer: from.offer,
-		start: start, expires: from.expires, renewal: from.renewal,
+		start: start, expires: from.expires, renewal: from.renewal, commitment: from.commitment,
+	}
+	if share.assigned {
+		copied.quantity, copied.price, copied.tiers = from.quantity, from.price, from.tiers
 	}
 	if from.revoked() {
-		copied.revocation = familyRevocation(s.now)
+		copied.revocation = share.lostAt(s.now)
 	}
 	s.addItem(share, copied)
 }
 
-func familyRevocation(at time.Time) revocation { return revocation{at: at, kind: "FAMILY_REVOKE"} }
+// lostAt is the revocation of a member's copy.
+func (p *purchase) lostAt(at time.Time) revocation {
+	if p.assigned {
+		return revocation{at: at, kind: "ASSIGNMENT_REVOKE"}
+	}
+	return revocation{at: at, kind: "FAMILY_REVOKE"}
+}
 
 // detach stops a member's copy from following the purchaser's.
 func (p *purchase) detach(share *purchase) {
@@ -116,7 +125,7 @@ func (s *Store) revokeShare(p, share *purchase) {
 	}
 	revoked := slices.DeleteFunc(share.unspent(s.now), (*item).revoked)
 	for _, it := range revoked {
-		it.revocation = familyRevocation(s.now)
+		it.revocation = share.lostAt(s.now)
 		s.touch(it)
 	}
 	for _, it := range revoked {

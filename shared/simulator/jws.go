@@ -1,6 +1,7 @@
 package simulator
 
 import (
+	"encoding/json"
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/shared/storekit"
@@ -45,6 +46,11 @@ func (s *Store) signTransaction(t *transaction, at time.Time) (string, error) {
 		OfferDiscountType:           storekit.DiscountType(t.offer.discountType()),
 		OfferPeriod:                 string(t.offer.Period),
 	}
+	addSeatInfo(&payload, t.item)
+	addCommitmentInfo(&payload, t.item)
+	if p.previous != "" {
+		payload.PreviousOriginalTransactionID, payload.AdvancedCommerceInfo = storekit.ID(p.previous), json.RawMessage(`{"requestReferenceId":"`+p.webOrderID+`"}`)
+	}
 	if t.renewal {
 		payload.TransactionReason = storekit.ReasonRenewal
 	}
@@ -76,6 +82,11 @@ func (s *Store) signRenewalInfo(r *renewalState, at time.Time) (string, error) {
 		OfferIdentifier:             r.offer.ID,
 		OfferDiscountType:           storekit.DiscountType(r.offer.discountType()),
 		OfferPeriod:                 string(r.offer.Period),
+	}
+	addCommitmentRenewal(&payload, r)
+	if r.seats > 0 && r.autoRenew {
+		tiers, _ := r.renewTo.tiersFor(r.price, 0, r.seats)
+		payload.RenewalQuantity, payload.MultiSeatInfo = r.seats, &storekit.RenewalMultiSeat{RenewalPriceTiers: tiers}
 	}
 	if r.intent != 0 {
 		payload.IsInBillingRetryPeriod = new(r.retrying())

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"strconv"
 	"time"
+
+	"github.com/counterfoil-iap/counterfoil/shared/storekit"
 )
 
 // purchase is everything under one original transaction id.
@@ -19,6 +21,11 @@ type purchase struct {
 	// shared marks a family member's copy, and shares lists the copies that still follow this purchase.
 	shared bool
 	shares []*purchase
+	// assigned marks a copy that is a seat in a group, and no family's.
+	assigned bool
+	// previous is the purchase that this one was migrated from, which is then marked migrated.
+	previous string
+	migrated bool
 	// webOrderID names the subscription in partner calls.
 	webOrderID string
 	extensions []extension
@@ -41,6 +48,13 @@ type item struct {
 	refundEndedRenewals bool
 	// source is the purchaser's item, in a family member's copy.
 	source *item
+	// tiers are set for a group's seats, which cost paid in all. Seats that were added to a period are listed only in its added.
+	tiers         []storekit.PriceTier
+	paid          int64
+	refundedSeats int
+	added         []*item
+	addedTo       *item
+	commitment    commitment
 	// transactions are the first and then each restored copy.
 	transactions []*transaction
 }
@@ -78,6 +92,9 @@ type plan struct {
 	graceEnd  time.Time
 	runStart  time.Time
 	rise      priceRise
+	// seats is 0 unless the subscription is for a group.
+	seats      int
+	commitment commitment
 	// epoch counts reschedulings, so that an overtaken timer does nothing.
 	epoch int
 }

@@ -35,6 +35,11 @@ type Product struct {
 	Level int
 	// Price is in thousandths of a US dollar: 1.99 is 1990.
 	Price int64
+	// MonthlyPrice puts a yearly subscription on sale as a [Commitment] too.
+	MonthlyPrice int64
+	// VolumePrice is for each of a group's [Seats] from number VolumeFrom on.
+	VolumePrice int64
+	VolumeFrom  int
 	// Intro is given to a customer who has had no introductory offer in the group. Its Type is ignored.
 	Intro *Offer
 	// FamilyShareable is for auto-renewables and non-consumables.
@@ -152,8 +157,10 @@ func (p Product) check() error {
 	switch {
 	case p.ID == "":
 		return errors.New("it needs an id")
-	case p.Price < 0:
+	case p.Price < 0 || p.MonthlyPrice < 0 || p.VolumePrice < 0:
 		return errors.New("its price cannot be negative")
+	case p.MonthlyPrice > 0 && (p.Kind != AutoRenewable || p.Period != "P1Y"):
+		return errors.New("only a yearly subscription has a monthly price")
 	case p.FamilyShareable && p.Kind != AutoRenewable && p.Kind != NonConsumable:
 		return errors.New("only auto-renewables and non-consumables can be shared with family")
 	case p.Intro != nil && p.Kind != AutoRenewable:

@@ -157,7 +157,10 @@ func receiptPurchase(t *transaction) receipt.Purchase {
 		PurchaseDate: t.purchased(), OriginalPurchaseDate: t.purchase.began, ExpiresDate: t.expires, CancellationDate: t.cancelled(),
 		ProductType: new(receiptProductTypes[t.product.Kind]), IsTrialPeriod: new(t.trial()), OwnershipType: new(receipt.Purchased),
 	}
-	if t.purchase.shared {
+	if t.purchase.assigned {
+		// Apple gives no number for this in a receipt.
+		p.OwnershipType, p.Quantity = nil, 1
+	} else if t.purchase.shared {
 		p.OwnershipType = new(receipt.FamilyShared)
 	}
 	if t.product.Kind == AutoRenewable {

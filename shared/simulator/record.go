@@ -44,6 +44,12 @@ type Purchase struct {
 	RenewsTo     string
 	// ChargedAhead says that a renewal has been charged and its period has not begun.
 	ChargedAhead bool
+	// Seats is how many stand, for the buyer of a group's subscription. Assigned marks a member's seat.
+	Seats    int
+	Assigned bool
+	// CommitmentEnds is set during a [Commitment], and CommitmentRenews says that another will follow.
+	CommitmentEnds   time.Time
+	CommitmentRenews bool
 }
 
 // Transaction is the store's own record of one transaction id.
@@ -64,15 +70,26 @@ type Transaction struct {
 	// Each date is zero where it does not apply.
 	Purchased, Expires, Upgraded, Revoked time.Time
 	FamilyShared, Restored, Finished      bool
+	// Paid is the whole charge, where Price may be for one seat.
+	Paid int64
+	// RefundedShare is out of 100000. RefundedSeats are those refunded by themselves.
+	RefundedShare, RefundedSeats int
+	// AddedSeats marks seats that were added to a period, and Assigned a member's seat.
+	AddedSeats, Assigned bool
 }
 
 func (t *transaction) record() Transaction {
+	paid := t.price
+	if t.tiers != nil {
+		paid = t.paid
+	}
 	return Transaction{
 		ID: t.id, OriginalTransactionID: t.purchase.id, WebOrderLineItemID: t.lineItem(), OrderID: t.orderID,
 		ProductID: t.product.ID, Kind: t.product.Kind, Quantity: t.quantity, Price: t.price,
 		AppAccountToken: t.token, Offer: t.offer.Type,
 		Purchased: t.purchased(), Expires: t.expires, Upgraded: t.upgraded, Revoked: t.revocation.at,
-		FamilyShared: t.purchase.shared, Restored: !t.restored.IsZero(), Finished: t.finished,
+		Paid: paid, RefundedShare: t.revocation.share, RefundedSeats: t.refundedSeats, AddedSeats: t.addedTo != nil, Assigned: t.purchase.assigned,
+		FamilyShared: t.purchase.shared && !t.purchase.assigned, Restored: !t.restored.IsZero(), Finished: t.finished,
 	}
 }
 
@@ -115,10 +132,14 @@ func (p *purchase) record(now time.Time) Purchase {
 	r := Purchase{
 		OriginalTransactionID: p.id, TransactionID: it.first().id, ProductID: it.product.ID, Kind: it.product.Kind,
 		State: state, Access: state == Active || state == Grace,
-		Starts: it.start, Expires: it.expires, FamilyShared: p.shared,
+		Starts: it.start, Expires: it.expires, FamilyShared: p.shared && !p.assigned, Assigned: p.assigned,
 	}
 	if plan := p.plan; plan != nil {
 		r.GraceExpires, r.AutoRenew, r.RenewsTo = plan.graceEnd, plan.autoRenew, plan.renewTo.ID
+		r.CommitmentEnds, r.CommitmentRenews = it.commitment.end, it.commitment.month > 0 && plan.autoRenew && !plan.commitment.cancelled
+		if !p.shared {
+			r.Seats = it.seatsLeft()
+		}
 		r.ChargedAhead = p.latest().start.After(now)
 	}
 	return r
@@ -152,12 +173,12 @@ func (a *Account) Access() []string {
 	return slices.Compact(ids)
 }
 
-// Units returns how many of a consumable the account has bought, less those refunded.
+// Units returns how many of a consumable the account has bought, less those refunded, to the nearest whole one.
 func (a *Account) Units(productID string) int {
 	units := 0
 	for _, t := range a.Transactions() {
-		if t.Kind == Consumable && t.ProductID == productID && t.Revoked.IsZero() {
-			units += t.Quantity
+		if t.Kind == Consumable && t.ProductID == productID {
+			units += t.Quantity - (t.Quantity*t.RefundedShare+wholeShare/2)/wholeShare
 		}
 	}
 	return units

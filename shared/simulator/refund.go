@@ -3,6 +3,7 @@ package simulator
 import (
 	"cmp"
 	"fmt"
+	"slices"
 )
 
 // RefundReason is Apple's revocationReason.
@@ -25,6 +26,16 @@ func (a *Account) Refund(transactionID string, reason RefundReason) error {
 	})
 }
 
+// RefundPart refunds a share of a transaction, where 100000 would be all. It is revoked as by [Account.Refund].
+func (a *Account) RefundPart(transactionID string, share int) error {
+	if share < 1 || share >= wholeShare {
+		return fmt.Errorf("a part refund is a share from 1 to %d, not %d", wholeShare-1, share)
+	}
+	return a.onRefundable(transactionID, func(s *Store, t *transaction) {
+		s.refund(t, revocation{at: s.now, kind: "REFUND_PRORATED", share: share}, true)
+	})
+}
+
 // onRefundable acts on a transaction for which the account could get a refund.
 func (a *Account) onRefundable(id string, change func(s *Store, t *transaction)) error {
 	return a.onTransaction(id, func(s *Store, t *transaction) error {
@@ -41,9 +52,15 @@ func (a *Account) onRefundable(id string, change func(s *Store, t *transaction))
 
 func (s *Store) refund(t *transaction, r revocation, endRenewals bool) {
 	p, affected := t.purchase, t.withShares()
+	// A refund of a group's purchase covers the seats that were added to it.
+	for _, lot := range slices.Backward(t.added) {
+		if !lot.revoked() {
+			s.refund(lot.first(), r, false)
+		}
+	}
 	t.revocation = r
 	for _, copied := range affected[1:] {
-		copied.revocation = familyRevocation(s.now)
+		copied.revocation = copied.purchase.lostAt(s.now)
 	}
 	if p.plan != nil && t.item == p.latest() {
 		t.refundEndedRenewals = p.plan.autoRenew && (endRenewals || p.plan.retrying())
@@ -58,6 +75,9 @@ func (s *Store) refund(t *transaction, r revocation, endRenewals bool) {
 		s.touch(copied)
 		s.notify(copied.first(), "REVOKE", "")
 	}
+	if t.addedTo != nil && t.addedTo == p.latest() {
+		s.fitMembers(p)
+	}
 	if t.refundEndedRenewals {
 		s.notify(t, "DID_CHANGE_RENEWAL_STATUS", "AUTO_RENEW_DISABLED")
 	}
@@ -68,17 +88,23 @@ func (s *Store) refund(t *transaction, r revocation, endRenewals bool) {
 func (a *Account) ReverseRefund(transactionID string) error {
 	return a.onTransaction(transactionID, func(s *Store, t *transaction) error {
 		p := t.purchase
-		if p.shared || !t.revoked() {
+		if p.shared || !t.revoked() && t.refundedSeats == 0 || t.addedTo != nil && t.addedTo.revoked() {
 			return refuse("transaction %s is not refunded", t.id)
 		}
 		if t.refundEndedRenewals && t.item == p.latest() && p.plan.phase == Active {
 			p.plan.autoRenew = true
 		}
-		t.refundEndedRenewals = false
+		t.refundEndedRenewals, t.refundedSeats = false, 0
 		affected := t.withShares()
+		if !t.revoked() {
+			affected = affected[:1]
+		}
 		for _, it := range affected {
 			it.revocation = revocation{}
 			s.touch(it)
+		}
+		if p.plan != nil && p.plan.seats > 0 {
+			p.plan.seats = max(p.plan.seats, p.latest().seatsLeft())
 		}
 		s.notify(t, "REFUND_REVERSED", "")
 		for _, copied := range affected[1:] {

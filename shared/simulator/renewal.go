@@ -24,6 +24,16 @@ func (s *Store) charge(p *purchase, start time.Time, renewal bool) {
 			plan.offer = Offer{}
 		}
 	}
+	if c := &plan.commitment; c.chosen {
+		c.next(start)
+		next.commitment, length, plan.autoRenew = *c, month, c.renews()
+	}
+	if plan.seats > 0 {
+		var total int64
+		next.quantity = plan.seats
+		next.tiers, total = next.product.tiersFor(next.price, 0, plan.seats)
+		next.charged(total)
+	}
 	next.expires = length.after(start)
 	if len(p.items) == 0 || start.Sub(p.latest().expires) > shortLapse {
 		plan.runStart = start
@@ -31,7 +41,7 @@ func (s *Store) charge(p *purchase, start time.Time, renewal bool) {
 	plan.rise = noRise
 	it := s.addItem(p, next)
 	for _, share := range slices.Clone(p.shares) {
-		if it.product.FamilyShareable {
+		if it.product.FamilyShareable || share.assigned {
 			s.copyItem(share, it, start)
 		} else {
 			s.letShareLapse(p, share)
@@ -61,7 +71,11 @@ func (s *Store) schedule(p *purchase) {
 	case Grace:
 		set(plan.graceEnd, s.endGrace)
 	case Retry:
-		set(last.expires.Add(billingRetry), func(p *purchase) { s.expire(p, intentBilling) })
+		retry := billingRetry
+		if last.commitment.month > 0 {
+			retry = commitmentBillingRetry
+		}
+		set(last.expires.Add(retry), func(p *purchase) { s.expire(p, intentBilling) })
 	default:
 	}
 }
@@ -117,7 +131,7 @@ func (s *Store) endPeriod(p *purchase) {
 func (s *Store) failRenewal(p *purchase) {
 	plan, subtype := p.plan, ""
 	plan.phase, plan.intent = Retry, intentBilling
-	if grace := s.config.Grace; grace > 0 {
+	if grace := s.config.Grace; grace > 0 && plan.commitment.month == 0 {
 		if plan.renewTo.Period == "P1W" || plan.renewTo.Period == "P7D" {
 			grace = min(grace, weeklyGrace)
 		}
@@ -192,6 +206,9 @@ func (a *Account) MendBilling() {
 // Turning it off during billing retry ends the subscription.
 func (a *Account) SetAutoRenew(productID string, on bool) error {
 	return a.onSubscription(productID, func(s *Store, p *purchase) error {
+		if p.plan.commitment.month > 0 {
+			return s.setCommitmentRenews(p, on)
+		}
 		if p.plan.autoRenew == on {
 			return refuse("auto-renew for %q is already as asked", productID)
 		}

@@ -61,6 +61,9 @@ func (it *item) trial() bool { return it.offer.Type == Introductory && it.offer.
 func (it *item) paidIntro() bool { return it.offer.Type == Introductory && it.offer.Price > 0 }
 
 func (p *purchase) ownership() string {
+	if p.assigned {
+		return "ASSIGNED"
+	}
 	if p.shared {
 		return "FAMILY_SHARED"
 	}

@@ -55,6 +55,10 @@ type Config struct {
 	// SharedSecret is the password of verifyReceipt, the partner calls and V1 notifications.
 	SharedSecret string
 	Products     []Product
+	// FreeFrom is when the app became free. An account that got it earlier paid for it. Zero means always free.
+	FreeFrom time.Time
+	// AddedSeatsShareLineItem gives added seats their period's web order line item id. Apple does not say whether they have it.
+	AddedSeatsShareLineItem bool
 
 	// Start is the clock's first reading. The default is the present time.
 	Start time.Time

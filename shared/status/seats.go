@@ -27,21 +27,18 @@ func (t *Transaction) ForGroup() bool {
 func markAdditions(periods []Period) {
 	for i := 1; i < len(periods); i++ {
 		a, b := &periods[i-1], &periods[i]
-		// After a refund of the whole period, the next purchase begins another, which has an end of its own.
-		anew := a.RevokedAt != 0 && b.Until > a.Until+sameMoment && b.From >= a.RevokedAt && !standsBefore(periods[:i])
-		b.AddsSeats = (a.Transaction.ForGroup() || b.Transaction.ForGroup()) && !anew &&
-			a.Transaction.ProductID == b.Transaction.ProductID && b.From+1000 < a.Until
-	}
-}
-
-// standsBefore reports whether any transaction of the last period is unrevoked.
-func standsBefore(periods []Period) bool {
-	for _, p := range periods[firstLot(periods, len(periods)-1):] {
-		if p.RevokedAt == 0 {
-			return true
+		if a.Transaction.ProductID != b.Transaction.ProductID || !a.Transaction.ForGroup() && !b.Transaction.ForGroup() {
+			continue
 		}
+		// An extension may have been heard of for only one of the period's transactions.
+		var end Instant
+		var stood bool
+		for _, lot := range periods[firstLot(periods, i-1):i] {
+			end, stood = max(end, lot.Until), stood || lot.RevokedAt == 0 || lot.RevokedAt > b.From
+		}
+		// After a refund of the whole period, the next purchase begins another, which has an end of its own.
+		b.AddsSeats = b.From+1000 < end && (stood || b.Until <= end+sameMoment)
 	}
-	return false
 }
 
 // firstLot returns the index of the transaction that began the period to which another belongs.

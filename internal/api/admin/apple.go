@@ -102,7 +102,7 @@ func setAccountToken(c *call) error {
 	if err := cmp.Or(err, expect(schema.IsUUID(body.AppAccountToken), "app_account_token", "Required: a UUID")); err != nil {
 		return err
 	}
-	head, err := c.purchase()
+	head, err := c.purchaseFrom(purchase.AppStore)
 	if err != nil {
 		return err
 	}
@@ -114,7 +114,7 @@ func setAccountToken(c *call) error {
 	if err := c.noteRequest(head, "set the app account token"); err != nil {
 		return err
 	}
-	ctx, cancel := context.WithTimeout(c.Context(), appleTimeout)
+	ctx, cancel := context.WithTimeout(c.Context(), changeTimeout)
 	defer cancel()
 	if err := client.SetAppAccountToken(ctx, head.Summary.OriginalID, strings.ToLower(body.AppAccountToken)); err != nil {
 		return c.fromChange(err, "Send it again: setting the same token twice does no harm.")

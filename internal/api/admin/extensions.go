@@ -69,7 +69,7 @@ func extendAll(c *call) error {
 	// Apple wants a UUID. Deriving it makes a retry the same request.
 	extension.RequestID = uuid.NewSHA1(uuid.NameSpaceOID, fmt.Appendf(nil, "%s\x00%s\x00%s", c.project.ID, body.ProductID, key)).String()
 	c.Note("request_identifier", extension.RequestID)
-	ctx, cancel := context.WithTimeout(c.Context(), appleTimeout)
+	ctx, cancel := context.WithTimeout(c.Context(), changeTimeout)
 	defer cancel()
 	if err := client.ExtendAll(ctx, serverapi.MassExtension{Extension: extension, ProductID: body.ProductID, Storefronts: body.Storefronts}); err != nil {
 		return c.fromChange(err, "Send the same request with the same Idempotency-Key: Apple will not extend twice.")

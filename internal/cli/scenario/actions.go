@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"time"
 
@@ -21,6 +22,8 @@ func (g *stage) buy(st *step) error {
 		options = append(options, simulator.WithOffer(o.Terms.offer(offerTypes[o.Type], cmp.Or(o.ID, o.Type))))
 		what += " with the offer " + cmp.Or(o.ID, o.Type)
 	}
+	plan, words := planOptions(st)
+	options, what = append(options, plan...), what+words
 	if st.Token != "" {
 		g.meet(st.Token)
 	}
@@ -76,6 +79,10 @@ func onTransaction(format string, call func(*simulator.Account, string) error) f
 func requestRefund(a *simulator.Account, id string) error { return a.RequestRefund(id, "") }
 
 func (g *stage) refund(st *step) error {
+	if st.Percent != 0 {
+		part := func(a *simulator.Account, id string) error { return a.RefundPart(id, int(math.Round(st.Percent*1000))) }
+		return onTransaction(fmt.Sprint("Apple refunds ", st.Percent, "%% of %s to %s"), part)(g, st)
+	}
 	reason := simulator.OtherReason
 	if st.Reason == "app_issue" {
 		reason = simulator.AppProblem

@@ -92,17 +92,21 @@ func (g *stage) replay(st *step) error {
 	return g.post(st, "the old", proof)
 }
 
-var proofNames = map[string]string{asJWS: "JWS", asReceipt: "receipt"}
+var proofNames = map[string]string{asJWS: "JWS", asReceipt: "receipt", asAppTransaction: "app transaction"}
 
 func postBody(st *step, proof, user string) []byte {
 	body := struct {
 		JWS       string `json:"signed_transaction_info,omitempty"`
 		Receipt   string `json:"receipt_data,omitempty"`
+		App       string `json:"signed_app_transaction,omitempty"`
 		User      string `json:"user_id,omitempty"`
 		Anonymous bool   `json:"anonymous,omitempty"`
 	}{JWS: proof, Anonymous: st.Anonymous}
 	if st.Proof == asReceipt {
 		body.JWS, body.Receipt = "", proof
+	}
+	if st.Proof == asAppTransaction {
+		body.JWS, body.App = "", proof
 	}
 	if user != nobody {
 		body.User = user

@@ -19,6 +19,7 @@ type product struct {
 	Group         string         `yaml:"group"`
 	Level         int            `yaml:"level"`
 	Price         price          `yaml:"price"`
+	MonthlyPrice  price          `yaml:"monthly_price"`
 	Intro         *discount      `yaml:"intro"`
 	FamilySharing bool           `yaml:"family_sharing"`
 
@@ -72,6 +73,7 @@ func (p product) forSale(id string, listed status.Product) simulator.Product {
 	sold := simulator.Product{
 		ID: id, Kind: cmp.Or(p.Type, simulator.Kind(listed.Kind)), Period: cmp.Or(p.Period, length{listed.Duration}).period(),
 		Group: cmp.Or(p.Group, listed.Group), Level: cmp.Or(p.Level, 1), Price: int64(cmp.Or(p.Price, defaultPrice)), FamilyShareable: p.FamilySharing,
+		MonthlyPrice: int64(p.MonthlyPrice),
 	}
 	switch {
 	case sold.Kind != "":

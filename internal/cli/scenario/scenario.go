@@ -18,6 +18,7 @@ import (
 type file struct {
 	Description   string             `yaml:"description"`
 	Start         date               `yaml:"start"`
+	App           string             `yaml:"app"`
 	Environment   string             `yaml:"environment"`
 	Notifications simulator.Format   `yaml:"notifications"`
 	Grace         length             `yaml:"grace"`
@@ -28,12 +29,14 @@ type file struct {
 
 // settings replace the project's own.
 type settings struct {
-	Ownership    config.Ownership     `yaml:"ownership"`
-	Sandbox      config.SandboxPolicy `yaml:"sandbox"`
-	SandboxUsers []string             `yaml:"sandbox_users"`
-	SandboxLimit length               `yaml:"sandbox_limit"`
-	CreditsSince config.Time          `yaml:"credits_since"`
-	UserTokens   bool                 `yaml:"user_tokens"`
+	Ownership    config.Ownership       `yaml:"ownership"`
+	Sandbox      config.SandboxPolicy   `yaml:"sandbox"`
+	SandboxUsers []string               `yaml:"sandbox_users"`
+	SandboxLimit length                 `yaml:"sandbox_limit"`
+	CreditsSince config.Time            `yaml:"credits_since"`
+	PaidApp      *config.PaidApp        `yaml:"paid_app"`
+	Apps         map[string]appSettings `yaml:"apps"`
+	UserTokens   bool                   `yaml:"user_tokens"`
 }
 
 // Scenario is a checked scenario, joined to the project that it runs against.
@@ -101,4 +104,5 @@ func (s *Scenario) adopt(doc *yamlfile.Document, own *config.Project) {
 	oneOf(doc, "settings.ownership", &p.Ownership, config.Transfer, config.TransferIfInactive, config.Keep, config.Share)
 	oneOf(doc, "settings.sandbox", &p.Sandbox, config.SandboxAllow, config.SandboxAllowlist, config.SandboxDeny)
 	s.project = p
+	s.adoptApps(doc, own)
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
 	"github.com/counterfoil-iap/counterfoil/shared/signtest"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
+	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
 // receiver is the server that the App Store and the app talk to.
@@ -66,7 +67,11 @@ const renewalLead = 8 * time.Hour
 
 func newStage(s *Scenario, c simulator.Config, signer *signtest.Signer) (*stage, error) {
 	g := &stage{Scenario: s, held: map[heldProof]string{}, delivery: deliverOnce, latest: func() time.Time { return lastDate }}
-	c.Signer, c.BundleID, c.AppAppleID, c.Environment = signer, s.project.BundleIDs[0], s.project.AppAppleID, environments[s.file.Environment]
+	c.Signer, c.BundleID, c.Environment = signer, cmp.Or(s.file.App, s.project.BundleIDs[0]), environments[s.file.Environment]
+	app := s.project.App(c.BundleID)
+	if c.AppAppleID = app.AppAppleID; app.PaidApp != nil {
+		c.FreeFrom = status.Instant(app.PaidApp.BoughtBefore).Time()
+	}
 	c.Start = cmp.Or(s.file.Start.at, c.Start)
 	c.Grace, c.RenewalLead, c.Notifications, c.Deliver = s.file.Grace.from(defaultStart), renewalLead, s.file.Notifications, g.notified
 	for _, id := range slices.Sorted(maps.Keys(s.onSale)) {

@@ -42,6 +42,18 @@ type step struct {
 	Merge         string `yaml:"merge"`
 	Delete        string `yaml:"delete"`
 
+	AddSeats     string `yaml:"add_seats"`
+	RefundSeats  string `yaml:"refund_seats"`
+	Invite       string `yaml:"invite"`
+	RemoveMember string `yaml:"remove_member"`
+	Migrate      string `yaml:"migrate"`
+	Download     string `yaml:"download"`
+	Launch       string `yaml:"launch"`
+
+	Seats      int     `yaml:"seats"`
+	Commitment bool    `yaml:"commitment"`
+	Percent    float64 `yaml:"percent"`
+
 	Account     string   `yaml:"account"`
 	User        string   `yaml:"user"`
 	Users       []string `yaml:"users"`
@@ -98,14 +110,14 @@ type verb struct {
 const posting = " account user proof signed_in_as anonymous"
 
 var verbs = map[string]verb{
-	"buy":            {"| quantity app_account_token offer" + posting, (*stage).buy},
+	"buy":            {"| quantity app_account_token offer seats commitment" + posting, (*stage).buy},
 	"restore":        {"|" + posting, (*stage).restore},
 	"post":           {"| transaction" + posting, (*stage).postFresh},
 	"replay":         {"| transaction" + posting, (*stage).replay},
 	"race":           {"users | account proof", (*stage).race},
 	"cancel":         {"| account", (*stage).setAutoRenew},
 	"resume":         {"| account", (*stage).setAutoRenew},
-	"refund":         {"| account transaction reason", (*stage).refund},
+	"refund":         {"| account transaction reason percent", (*stage).refund},
 	"reverse_refund": {"| account transaction", onTransaction("Apple reverses the refund of %s to %s", (*simulator.Account).ReverseRefund)},
 	"request_refund": {"| account transaction", onTransaction("%[2]s asks for a refund of %[1]s", requestRefund)},
 	"decline_refund": {"| account transaction", onTransaction("Apple declines to refund %s to %s", (*simulator.Account).DeclineRefund)},
@@ -118,6 +130,13 @@ var verbs = map[string]verb{
 	"billing":        {"| account", (*stage).billing},
 	"share_with":     {"| account", (*stage).share},
 	"stop_sharing":   {"| account", (*stage).stopSharing},
+	"add_seats":      {"seats |" + posting, (*stage).addSeats},
+	"refund_seats":   {"seats | account", (*stage).refundSeats},
+	"invite":         {"product | account", (*stage).invite},
+	"remove_member":  {"product | account", (*stage).removeMember},
+	"migrate":        {"| account", (*stage).migrate},
+	"download":       {"|", (*stage).download},
+	"launch":         {"| account user signed_in_as anonymous", (*stage).launch},
 	"wait":           {"|", (*stage).wait},
 	"wait_until":     {"|", (*stage).wait},
 	"delivery":       {"|", (*stage).setDelivery},
@@ -128,12 +147,12 @@ var verbs = map[string]verb{
 	"announce":       {"| account product subtype", (*stage).announce},
 }
 
-var details = strings.Fields("users quantity app_account_token offer transaction reason days price needs_consent subtype product" + posting)
+var details = strings.Fields("seats commitment percent users quantity app_account_token offer transaction reason days price needs_consent subtype product" + posting)
 
 // product returns the product that the step is about, if its verb takes one.
 func (st *step) product() string {
 	return cmp.Or(st.Buy, st.Cancel, st.Resume, st.Refund, st.ReverseRefund, st.RequestRefund, st.DeclineRefund, st.Finish, st.Extend,
-		st.ExtendAll, st.RaisePrice, st.AcceptPrice, st.Withdraw, st.Restore, st.Post, st.Replay, st.Race, st.Product)
+		st.ExtendAll, st.RaisePrice, st.AcceptPrice, st.Withdraw, st.Restore, st.Post, st.Replay, st.Race, st.AddSeats, st.RefundSeats, st.Migrate, st.Product)
 }
 
 func (s *Scenario) checkSteps(doc *yamlfile.Document, steps []step) {
@@ -187,7 +206,7 @@ func (s *Scenario) checkValues(doc *yamlfile.Document, path string, st *step) {
 	case id != "":
 		s.checkProduct(doc, at, id)
 	case st.verb != "" && st.Wait.IsZero() && st.WaitUntil.at.IsZero() &&
-		cmp.Or(st.Billing, st.ShareWith, st.StopSharing, st.Delivery, st.Release, st.Resend, st.Announce, st.Merge, st.Delete) == "":
+		cmp.Or(st.Billing, st.ShareWith, st.StopSharing, st.Delivery, st.Release, st.Resend, st.Announce, st.Merge, st.Delete, st.Download, st.Launch) == "":
 		doc.Addf(at, "needs a value")
 	}
 	st.Account = cmp.Or(st.Account, defaultAccount)
@@ -197,7 +216,8 @@ func (s *Scenario) checkValues(doc *yamlfile.Document, path string, st *step) {
 			doc.Addf(path, "%v", err)
 		}
 	}
-	if st.verb == "buy" || st.verb == "restore" {
+	checkSale(doc, path, st)
+	if st.verb == "buy" || st.verb == "restore" || st.verb == "add_seats" {
 		oneOf(doc, path+".proof", &st.Proof, asJWS, asReceipt, asNothing)
 	} else {
 		oneOf(doc, path+".proof", &st.Proof, asJWS, asReceipt)

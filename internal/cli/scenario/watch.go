@@ -104,7 +104,10 @@ func summarise(a customer.Answer, catalogue status.Catalogue) string {
 	var why []string
 	for _, s := range slices.Backward(a.Subscriptions) {
 		reason := s.ProductID + " " + standing(s)
-		if _, listed := catalogue.Find(s.ProductID); !listed {
+		if s.Seats != nil {
+			reason += fmt.Sprintf(" with %d seats", *s.Seats)
+		}
+		if _, listed := catalogue.Find(s.ProductID); !listed && !purchase.IsApp(s.OriginalTransactionID) {
 			reason += ", and is not in the catalogue"
 		}
 		why = append(why, reason)

@@ -60,8 +60,11 @@ type Subscription struct {
 	// RevocationPercentage is the share refunded, where 100000 is all.
 	RevocationPercentage int64 `json:"revocation_percentage,omitempty"`
 	// Seats is how many stand, for the buyer of a group's subscription.
-	Seats      *int64      `json:"seats,omitempty"`
-	Commitment *Commitment `json:"commitment,omitempty"`
+	Seats *int64 `json:"seats,omitempty"`
+	// BillingPlan is "monthly" in a 12-month commitment. The months up to its end are billed whether or not it renews.
+	BillingPlan      string       `json:"billing_plan,omitempty"`
+	CommitmentEnd    isotime.Time `json:"commitment_end,omitempty"`
+	CommitmentRenews *bool        `json:"commitment_renews,omitempty"`
 	// Price is what was paid for the period, in thousandths of Currency's unit.
 	Price    *int64 `json:"price,omitempty"`
 	Currency string `json:"currency,omitempty"`
@@ -69,13 +72,6 @@ type Subscription struct {
 	Trust    string   `json:"trust,omitempty"`
 	Verified *bool    `json:"verified,omitempty"`
 	Withheld Withheld `json:"withheld,omitempty"`
-}
-
-// Commitment is a plan of 12 months that is billed monthly.
-type Commitment struct {
-	End isotime.Time `json:"end"`
-	// Renews says that another 12 months will follow. The months up to End are billed either way.
-	Renews bool `json:"renews"`
 }
 
 // Grant is an entitlement given with the secret key.
@@ -199,7 +195,7 @@ func (e *Entry) Subscription() Subscription {
 		}
 	}
 	if s.Seats = e.Seats; t.Commitment {
-		s.Commitment = &Commitment{End: isotime.Time(t.CommitmentEnd), Renews: e.CommitmentRenews}
+		s.BillingPlan, s.CommitmentEnd, s.CommitmentRenews = "monthly", isotime.Time(t.CommitmentEnd), new(e.CommitmentRenews)
 	}
 	if t.Price.Currency != "" {
 		s.Price, s.Currency = new(t.Paid().Milliunits), t.Price.Currency

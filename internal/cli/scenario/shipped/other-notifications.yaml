@@ -1,4 +1,4 @@
-description: Notifications with no transaction, or of a type yet to be invented, are taken and change nothing.
+description: Notifications with no transaction, or of a type yet to be invented, are taken and change no purchase.
 products:
   pro.monthly: {period: 1 month, group: plans, level: 2, entitlements: [pro]}
 steps:
@@ -16,4 +16,4 @@ steps:
   - {announce: DID_CHANGE_RENEWAL_PREF, subtype: INCREASE_QUANTITY, product: pro.monthly}
   - {announce: DID_CHANGE_RENEWAL_PREF, subtype: DECREASE_QUANTITY, product: pro.monthly}
   - {announce: SOMETHING_NEW, product: pro.monthly}
-  - expect: {entitlements: [pro], events: [purchased]}
+  - expect: {entitlements: [pro], events: [purchased, consent_rescinded]}
