@@ -900,6 +900,102 @@ paths:
         '500': {$ref: '#/components/responses/Internal'}
         '502': {$ref: '#/components/responses/OutcomeUnknown'}
         '503': {$ref: '#/components/responses/Unavailable'}
+  /v1/admin/purchases/{transactionId}/app-account-token:
+    post:
+      operationId: setAppAccountToken
+      tags: [Apple]
+      summary: Have Apple put an appAccountToken on a purchase and its renewals
+      parameters:
+        - {$ref: '#/components/parameters/transactionId'}
+        - {$ref: '#/components/parameters/environment'}
+        - {$ref: '#/components/parameters/trust'}
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [app_account_token]
+              properties:
+                app_account_token: {type: string, format: uuid}
+              additionalProperties: false
+      responses:
+        '200':
+          description: Done.
+          content:
+            application/json:
+              schema: {$ref: '#/components/schemas/Changed'}
+        '400': {$ref: '#/components/responses/BadRequest'}
+        '401': {$ref: '#/components/responses/Unauthorized'}
+        '403': {$ref: '#/components/responses/Forbidden'}
+        '404': {$ref: '#/components/responses/NotFound'}
+        '409': {$ref: '#/components/responses/Conflict'}
+        '413': {$ref: '#/components/responses/TooLarge'}
+        '422': {$ref: '#/components/responses/AppleRefused'}
+        '500': {$ref: '#/components/responses/Internal'}
+        '502': {$ref: '#/components/responses/OutcomeUnknown'}
+        '503': {$ref: '#/components/responses/Unavailable'}
+  /v1/admin/extensions:
+    post:
+      operationId: extendAll
+      tags: [Apple]
+      summary: Extend every active subscription to a product
+      parameters:
+        - {$ref: '#/components/parameters/appleEnvironment'}
+        - {$ref: '#/components/parameters/bundle_id'}
+        - {$ref: '#/components/parameters/idempotencyKey'}
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [product_id, days]
+              properties:
+                product_id: {type: string}
+                days: {type: integer, minimum: 1, maximum: 90}
+                reason_code: {type: string, enum: [undeclared, customer_satisfaction, other, service_issue]}
+                storefronts: {type: array, minItems: 1, items: {type: string, pattern: '^[A-Z]{3}$'}, description: Absent means all.}
+              additionalProperties: false
+      responses:
+        '202':
+          description: Apple has begun.
+          content:
+            application/json:
+              schema: {$ref: '#/components/schemas/MassExtension'}
+        '400': {$ref: '#/components/responses/BadRequest'}
+        '401': {$ref: '#/components/responses/Unauthorized'}
+        '403': {$ref: '#/components/responses/Forbidden'}
+        '409': {$ref: '#/components/responses/Conflict'}
+        '413': {$ref: '#/components/responses/TooLarge'}
+        '422': {$ref: '#/components/responses/AppleRefused'}
+        '500': {$ref: '#/components/responses/Internal'}
+        '502': {$ref: '#/components/responses/OutcomeUnknown'}
+        '503': {$ref: '#/components/responses/Unavailable'}
+  /v1/admin/extensions/{requestId}:
+    get:
+      operationId: getMassExtension
+      tags: [Apple]
+      summary: See how a mass extension stands
+      parameters:
+        - {name: requestId, in: path, required: true, schema: {type: string, format: uuid}}
+        - {name: product_id, in: query, required: true, schema: {type: string}}
+        - {$ref: '#/components/parameters/appleEnvironment'}
+        - {$ref: '#/components/parameters/bundle_id'}
+      responses:
+        '200':
+          description: The answer.
+          content:
+            application/json:
+              schema: {$ref: '#/components/schemas/MassExtension'}
+        '400': {$ref: '#/components/responses/BadRequest'}
+        '401': {$ref: '#/components/responses/Unauthorized'}
+        '403': {$ref: '#/components/responses/Forbidden'}
+        '404': {$ref: '#/components/responses/NotFound'}
+        '409': {$ref: '#/components/responses/Conflict'}
+        '422': {$ref: '#/components/responses/AppleRefused'}
+        '500': {$ref: '#/components/responses/Internal'}
+        '503': {$ref: '#/components/responses/Unavailable'}
   /v1/admin/purchases/{transactionId}/defer:
     post:
       operationId: defer
@@ -1718,7 +1814,7 @@ components:
       description: Absent at the ordinary price.
     Withheld:
       type: string
-      enum: [not_admitted, sandbox_policy, sandbox_limit]
+      enum: [not_admitted, sandbox_policy, sandbox_limit, free_download]
       description: Why the project's settings keep a purchase from giving access.
     Error:
       type: object
@@ -1766,6 +1862,17 @@ components:
             properties:
               path: {type: array, items: {type: string}, description: Empty for the body as a whole.}
               message: {type: string}
+    MassExtension:
+      type: object
+      required: [request_id, product_id, environment, complete, succeeded, failed]
+      properties:
+        request_id: {type: string, format: uuid}
+        product_id: {type: string}
+        environment: {$ref: '#/components/schemas/Environment'}
+        complete: {type: boolean}
+        complete_date: {$ref: '#/components/schemas/Time'}
+        succeeded: {type: integer, description: 0 until it is complete.}
+        failed: {type: integer, description: 0 until it is complete.}
     ReceiptRequest:
       type: object
       description: Give one proof. Its field may also hold the purchase object of Unity, React Native, Expo or Flutter. An unknown field is ignored, with a warning.
@@ -1773,6 +1880,7 @@ components:
         signed_transaction_info: {type: [string, object], description: 'A StoreKit 2 transaction JWS, of up to 256 KB.'}
         receipt_data: {type: [string, object], description: A base64 app receipt.}
         receipt-data: {type: [string, object], description: The same as receipt_data.}
+        signed_app_transaction: {type: [string, object], description: 'An AppTransaction JWS, alone or beside the proof. It links the Apple Account to the user, and shows a paid app.'}
         purchase_token: {type: [string, object], description: A Google Play purchase token.}
         product_id: {type: string, description: The product of a Google Play purchase.}
         package_name: {type: string, description: 'The Android app, where the project has several.'}
@@ -1851,6 +1959,11 @@ components:
         renews_into: {type: string}
         grace_period_end: {$ref: '#/components/schemas/Time'}
         auto_resume_date: {$ref: '#/components/schemas/Time'}
+        seats: {type: integer, description: 'How many stand, for the buyer of a group''s subscription.'}
+        revocation_percentage: {type: integer, minimum: 1, maximum: 100000, description: 'The share refunded, where 100000 is all.'}
+        commitment_end: {$ref: '#/components/schemas/Time'}
+        commitment_renews: {type: boolean, description: Whether another 12 months follow the commitment.}
+        billing_plan: {type: string, enum: [monthly], description: Present in a 12-month commitment.}
         refunded_quantity: {type: integer, description: 'How many units Google Play has refunded, where the rest stand.'}
         expiration_intent:
           type: string
@@ -1942,6 +2055,7 @@ components:
               user_id: {$ref: '#/components/schemas/UserId'}
               since: {$ref: '#/components/schemas/Time'}
               anonymous: {type: boolean, description: 'An install, and no account.'}
+              inferred: {type: boolean, description: 'Only the Apple Account or an earlier purchase points to this user, who yields to any post.'}
               presumed:
                 type: boolean
                 description: An appAccountToken, taken for a user id until someone claims the purchase.
@@ -2015,6 +2129,9 @@ components:
         - refunded
         - refund_reversed
         - revoked
+        - seats_added
+        - commitment_changed
+        - consent_rescinded
         - extended
         - transferred
         - credited
@@ -2044,6 +2161,10 @@ components:
         source: {type: string, enum: [client, v1, v2, fetched, schedule, admin, import]}
         store: {type: string, enum: [app_store, play_store]}
         refunded_quantity: {type: integer}
+        seats: {type: integer, description: 'How many stand, for the buyer of a group''s subscription.'}
+        revocation_percentage: {type: integer, minimum: 1, maximum: 100000, description: 'The share refunded, where 100000 is all.'}
+        commitment_end: {$ref: '#/components/schemas/Time'}
+        commitment_renews: {type: boolean, description: Whether another 12 months follow the commitment.}
         notification_type: {type: string}
         key_name: {type: string, description: The name of the secret key whose call caused the event.}
         environment: {$ref: '#/components/schemas/Environment'}
@@ -2211,7 +2332,7 @@ components:
             required: [user_id, matched_by, status, entitlements]
             properties:
               user_id: {$ref: '#/components/schemas/UserId'}
-              matched_by: {type: string, enum: [user_id, app_account_token, transaction_id, order_id, purchase_token]}
+              matched_by: {type: string, enum: [user_id, app_account_token, app_transaction_id, transaction_id, order_id, purchase_token]}
               status: {$ref: '#/components/schemas/Status'}
               entitlements: {type: array, items: {type: string}}
         purchases:

@@ -24,13 +24,25 @@ func TestApplesLibraryReadsTheStore(t *testing.T) {
 	modules := filepath.Join(testenv.Node(t), "node_modules")
 	for _, environment := range []simulator.Environment{simulator.Production, simulator.Sandbox} {
 		t.Run(string(environment), func(t *testing.T) {
-			w := newWorld(t, func(c *simulator.Config) { c.Environment = environment })
+			w := newWorld(t, func(c *simulator.Config) {
+				c.Environment = environment
+				c.Products = append(c.Products, simulator.Product{ID: "team", Kind: simulator.AutoRenewable, Period: "P1Y", Price: 49990, MonthlyPrice: 4990})
+			})
 			w.playEverything()
 			w.ann.Restore()
 			w.ann.Restore()
 			w.ok(w.ann.RescindConsent())
 			w.ok(w.SendExternalPurchaseToken("UNREPORTED"))
 			w.buy("basic")
+			buyer, committed, moved := w.Account("buyer"), w.Account("committed"), w.Account("moved")
+			must(buyer.Buy("team", simulator.Seats(5)))
+			must(buyer.AddSeats("team", 3))
+			must(buyer.Invite("team", w.Account("member")))
+			w.ok(buyer.RefundSeats("team", 7))
+			must(committed.Buy("team", simulator.Commitment()))
+			w.ok(committed.SetAutoRenew("team", false))
+			must(moved.Buy("team"))
+			w.ok(moved.RefundPart(must(moved.Migrate("team")).ID, 25000))
 
 			since := w.Now().Add(-179 * day)
 			if environment == simulator.Sandbox {

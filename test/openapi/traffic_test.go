@@ -40,6 +40,7 @@ func TestRealTrafficMatchesTheDocument(t *testing.T) {
 	refusals(t, f)
 	webViews(f)
 	googlePlay(t, f)
+	otherSales(t, f)
 
 	for _, operation := range operations(f.doc) {
 		if !slices.Contains(f.succeeded, operation) {

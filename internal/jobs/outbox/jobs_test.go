@@ -79,8 +79,8 @@ func TestConsumptionAnswer(t *testing.T) {
 	const common = `{"customerConsented":true,"sampleContentProvided":true,"deliveryStatus":"DELIVERED"`
 	for _, c := range []struct{ product, preference, want string }{
 		{rig.Monthly, "grant_prorated", common + `,"refundPreference":"GRANT_PRORATED"}`},
-		{rig.Coins, "grant_prorated", common + `}`},
-		{rig.Coins, "decline", common + `,"refundPreference":"DECLINE"}`},
+		{rig.Coins, "grant_prorated", common + `,"consumptionPercentage":0}`},
+		{rig.Coins, "decline", common + `,"refundPreference":"DECLINE","consumptionPercentage":0}`},
 		{rig.Lifetime, "", common + `}`},
 	} {
 		t.Run(c.product+" "+c.preference, func(t *testing.T) {

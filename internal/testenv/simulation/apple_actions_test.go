@@ -12,7 +12,7 @@ import (
 )
 
 func (a *appleShop) purchases() []action {
-	return []action{{14, a.subscribe}, {12, a.buyItem}}
+	return []action{{14, a.subscribe}, {12, a.buyItem}, {3, a.buyForGroup}, {2, a.commit}, {3, a.addSeats}, {2, a.buyOutside}}
 }
 
 func (a *appleShop) changes() []action {
@@ -22,6 +22,9 @@ func (a *appleShop) changes() []action {
 		{5, a.switchBilling},
 		{3, a.switchSharing},
 		{1, a.restoreCopies},
+		{2, a.switchMember},
+		{1, a.migrate},
+		{2, a.postAppTransaction},
 	}...)
 }
 
@@ -29,6 +32,8 @@ func (a *appleShop) changes() []action {
 func (a *appleShop) instantChanges() []action {
 	return []action{
 		{7, a.refund},
+		{2, a.refundPart},
+		{3, a.refundSeats},
 		{5, a.reverseRefund},
 		{4, a.switchAutoRenew},
 		{2, a.extend},
@@ -48,7 +53,9 @@ func (a *appleShop) did(p *person, err error, format string, args ...any) error 
 
 // onSubscription does something to one of the subscriptions that a person pays for.
 func (a *appleShop) onSubscription(p *person, do func(simulator.Purchase) error) error {
-	own := slices.DeleteFunc(a.account(p).Purchases(), func(s simulator.Purchase) bool { return s.Kind != simulator.AutoRenewable || s.FamilyShared })
+	own := slices.DeleteFunc(a.account(p).Purchases(), func(s simulator.Purchase) bool {
+		return s.Kind != simulator.AutoRenewable || s.FamilyShared || s.Assigned
+	})
 	if len(own) == 0 {
 		return errCannot
 	}
@@ -152,7 +159,9 @@ func describe(t simulator.Transaction) string {
 	return fmt.Sprintf("%s of %s (%s from %s)", t.ID, t.OriginalTransactionID, t.ProductID, t.Purchased.Format(time.DateTime))
 }
 
-func standing(t simulator.Transaction) bool { return t.Revoked.IsZero() && !t.FamilyShared }
+func standing(t simulator.Transaction) bool {
+	return t.Revoked.IsZero() && !t.FamilyShared && !t.Assigned
+}
 
 func (a *appleShop) refund(p *person) error {
 	return a.onTransaction(p, standing, func(t simulator.Transaction) error {
@@ -162,7 +171,7 @@ func (a *appleShop) refund(p *person) error {
 }
 
 func (a *appleShop) reverseRefund(p *person) error {
-	return a.onTransaction(p, func(t simulator.Transaction) bool { return !t.Revoked.IsZero() }, func(t simulator.Transaction) error {
+	return a.onTransaction(p, func(t simulator.Transaction) bool { return !t.Revoked.IsZero() || t.RefundedSeats > 0 }, func(t simulator.Transaction) error {
 		if a.chance(0.5) {
 			return errCannot
 		}
@@ -237,6 +246,13 @@ func (a *appleShop) restoreCopies(p *person) error {
 		return errCannot
 	}
 	a.logf("%s restored %d transactions", p.name, len(restored))
-	a.postSoonerOrLater(post{pick(a.random, p.devices...).user(), a.proofOf(p, pick(a.random, restored...).ID)})
+	shown := pick(a.random, restored...)
+	for _, t := range restored {
+		// A copy of an earlier period would be taken for the post of a payment that it does not show.
+		if t.OriginalTransactionID == shown.OriginalTransactionID && !a.title(t.OriginalTransactionID).payment.posted {
+			shown = t
+		}
+	}
+	a.postSoonerOrLater(post{pick(a.random, p.devices...).user(), a.proofOf(p, shown.ID)})
 	return nil
 }

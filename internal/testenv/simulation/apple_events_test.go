@@ -25,7 +25,7 @@ func (a *appleShop) compareEvents() {
 	for _, id := range slices.Sorted(maps.Keys(all)) {
 		ev := all[id]
 		a.tally["event "+string(ev.Type)]++
-		if ev.TransactionID == "" || ev.Type == purchase.Transferred || ev.Store == purchase.PlayStore {
+		if ev.TransactionID == "" || ev.Type == purchase.Transferred || ev.Store == purchase.PlayStore || purchase.IsApp(ev.TransactionID) {
 			continue
 		}
 		if a.wasForged(ev.OriginalTransactionID) {
@@ -35,7 +35,7 @@ func (a *appleShop) compareEvents() {
 		c := change{user: strings.ToLower(ev.UserID), kind: ev.Type, period: keyOf(transactions[ev.TransactionID])}
 		past, happened := a.past[c.period], 1
 		switch ev.Type {
-		case purchase.Renewed, purchase.ProductChanged:
+		case purchase.Renewed, purchase.ProductChanged, purchase.SeatsAdded:
 			c.kind = purchase.Purchased
 		case purchase.Refunded, purchase.Revoked:
 			// It can be told, then taken for an upgrade, and told again once a JWS settles the matter.
@@ -47,7 +47,7 @@ func (a *appleShop) compareEvents() {
 			happened = past.reversals
 		case purchase.Extended:
 			happened = past.extension
-		case purchase.AutoRenewChanged:
+		case purchase.AutoRenewChanged, purchase.CommitmentChanged:
 			c.detail = ev.OccurredAt.String()
 		default:
 		}

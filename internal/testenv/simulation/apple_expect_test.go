@@ -28,10 +28,14 @@ const (
 )
 
 // periodKey names a period or item, whichever of its restored copies speaks of it.
-type periodKey struct{ original, lineItem string }
+type periodKey struct{ original, lineItem, addedSeats string }
 
 func keyOf(t simulator.Transaction) periodKey {
-	return periodKey{t.OriginalTransactionID, t.WebOrderLineItemID}
+	key := periodKey{original: t.OriginalTransactionID, lineItem: t.WebOrderLineItemID}
+	if t.AddedSeats {
+		key.addedSeats = t.ID
+	}
+	return key
 }
 
 // periodPast counts what has happened to a period or item.
@@ -53,9 +57,9 @@ func (a *appleShop) observe() {
 				a.past[keyOf(t)] = past
 			}
 			switch was := past.last; {
-			case !t.Revoked.IsZero() && !t.Revoked.Equal(was.Revoked):
+			case !t.Revoked.IsZero() && !t.Revoked.Equal(was.Revoked), t.RefundedSeats > was.RefundedSeats:
 				past.revocations++
-			case t.Revoked.IsZero() && !was.Revoked.IsZero():
+			case t.Revoked.IsZero() && !was.Revoked.IsZero(), t.RefundedSeats < was.RefundedSeats:
 				past.reversals++
 			case t.Expires.After(was.Expires):
 				past.extension++
@@ -75,7 +79,7 @@ func (a *appleShop) notifiesInV1() bool { return a.Format != simulator.V2 && a.C
 
 // allowFor changes a sale to what Apple's data lets Counterfoil know. T is its period or item in force.
 func (a *appleShop) allowFor(s *sale, purchase simulator.Purchase, t simulator.Transaction, all []simulator.Transaction) {
-	if purchase.State == simulator.Revoked && purchase.Starts.After(a.now()) && purchase.FamilyShared {
+	if purchase.State == simulator.Revoked && purchase.Starts.After(a.now()) && (purchase.FamilyShared || purchase.Assigned) {
 		s.exempt, s.unlisted = revokedBeforeStart, true
 	}
 	if a.CatchUp == byVerifyReceipt && t.Kind == simulator.Consumable && t.Finished && s.everRefunded {

@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -24,6 +25,8 @@ type appleShop struct {
 	// forged has the purchases that a forged body has named, and denying says that the last is yet to be checked.
 	forged  []string
 	denying bool
+	// freeFrom is when the app became free, if it was ever sold.
+	freeFrom time.Time
 }
 
 func newAppleShop(w *world) *appleShop {
@@ -37,13 +40,23 @@ func (a *appleShop) configure(c *simulator.Config) {
 	c.Products = append(c.Products, simulator.Product{ID: boost, Kind: simulator.Consumable, Price: 1990})
 	for i := range c.Products {
 		if p := &c.Products[i]; p.Kind == simulator.AutoRenewable {
-			p.FamilyShareable = a.chance(0.7)
+			p.FamilyShareable, p.VolumeFrom, p.VolumePrice = a.chance(0.7), 4, p.Price/2
 		}
+		if p := &c.Products[i]; p.ID == rig.Yearly {
+			p.MonthlyPrice = 3990
+		}
+	}
+	if c.AddedSeatsShareLineItem = a.chance(0.5); a.CatchUp == "" && a.chance(0.25) {
+		a.freeFrom = c.Start.Add(day)
+		c.FreeFrom = a.freeFrom
 	}
 }
 
 func (a *appleShop) configureProject(p *config.Project) {
 	p.Products[boost] = status.Product{Kind: status.Consumable}
+	if !a.freeFrom.IsZero() {
+		p.PaidApp = &config.PaidApp{Entitlements: []string{classic}, BoughtBefore: config.Time(status.At(a.freeFrom))}
+	}
 	if a.key = p.AppStoreAPI; a.Credentials != apiKey {
 		p.AppStoreAPI = nil
 	}
@@ -74,9 +87,13 @@ func (a *appleShop) sales() (all []sale) {
 				state: states[purchase.State], expires: purchase.Expires, autoRenew: purchase.AutoRenew, familyShared: purchase.FamilyShared,
 			}
 			if a.allowFor(&s, purchase, t, transactions); s.state == status.StateRevoked {
-				s.refunded = 1
+				s.refunded = cmp.Or(float64(t.RefundedShare)/status.WholeShare, 1)
 			}
+			s.seats, s.commitment = termsOf(purchase)
 			all = append(all, s)
+		}
+		if a.account(p).PaidForApp() {
+			all = append(all, sale{id: a.appID(p), shop: a, buyer: p, product: rig.BundleID, kind: status.NonConsumable, units: 1, state: status.StateActive})
 		}
 	}
 	return all
@@ -84,6 +101,10 @@ func (a *appleShop) sales() (all []sale) {
 
 func (a *appleShop) proofs(p *person, of ...sale) (all []proof) {
 	for _, s := range of {
+		if s.id == a.appID(p) {
+			all = append(all, a.appProof(p))
+			continue
+		}
 		own := slices.DeleteFunc(a.account(p).Transactions(), func(t simulator.Transaction) bool { return t.OriginalTransactionID != s.id })
 		if all = append(all, a.proofOf(p, own[len(own)-1].ID)); p.receipts {
 			break
@@ -106,6 +127,9 @@ func (a *appleShop) proofOf(p *person, transactionID string) proof {
 		if !slices.Contains(held.sales, t.OriginalTransactionID) {
 			held.sales = append(held.sales, t.OriginalTransactionID)
 		}
+	}
+	if p.receipts && a.account(p).PaidForApp() {
+		held.sales = append(held.sales, a.appID(p))
 	}
 	if p.receipts {
 		held.field, held.text = "receipt_data", a.Receipt(p.name)

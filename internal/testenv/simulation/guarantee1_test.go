@@ -86,7 +86,7 @@ func (w *world) isRestorer(p post, s sale) bool {
 // rival returns a signed-in holder of a sale other than u, or nil.
 func (w *world) rival(u *user, s sale) *user {
 	for _, other := range w.seen.holders[s.id] {
-		if other != u && (!other.anonymous || w.isCredits(s)) {
+		if held := w.title(s.id).stakes[other]; other != u && !held.guessed && (!other.anonymous || w.isCredits(s)) {
 			return other
 		}
 	}
@@ -113,7 +113,7 @@ func (w *world) judgePayer(p post, s sale, before *sight) {
 	}
 	got := w.seen.answers[p.user].Entitlements
 	if w.now().Sub(paid.at) <= justNow && !s.everRefunded && !s.unknown && (givesAccess(s.state) || s.kind == status.NonRenewing) {
-		for _, want := range w.Project.Products.Of(s.product).Entitlements {
+		for _, want := range w.unlockedBy(s) {
 			if !slices.Contains(got, want) {
 				w.broke(whoeverPaysHasIt, "%s has just paid for %s (%s), and has only %v", p.user, s.id, s.product, got)
 			}

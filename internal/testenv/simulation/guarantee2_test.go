@@ -15,7 +15,12 @@ import (
 func (w *world) judgeGains(s sale, before *sight) {
 	t := w.title(s.id)
 	for _, u := range w.seen.holders[s.id] {
-		if !before.holds(u, s.id) && !t.bidBy(u) && !w.inherits(u, s) {
+		switch {
+		case before.holds(u, s.id), t.bidBy(u), w.inherits(u, s):
+		case len(t.everHeld) == 0 && s.kind != status.Consumable && w.hasUsedAccount(u, s.buyer):
+			t.add(bid{user: u, means: byAccount})
+			w.tally["owner found by account"]++
+		default:
 			w.broke(movesConserve, "%s has come to hold %s, and nobody asked for that", u, s.id)
 		}
 	}
@@ -33,6 +38,17 @@ func (w *world) inherits(u *user, s sale) bool {
 		}
 	}
 	return false
+}
+
+// hasUsedAccount reports whether a user has shown, or been named in, something of a person's from a store.
+func (w *world) hasUsedAccount(u *user, p *person) bool {
+	users := slices.Clone(p.seenAs)
+	for _, s := range w.seen.sales {
+		if s.buyer == p {
+			users = append(users, w.title(s.id).bidders...)
+		}
+	}
+	return slices.ContainsFunc(users, func(other *user) bool { return other.survivor() == u })
 }
 
 // judgeHolderCount requires that one payment serves one account, unless the policy is to share.

@@ -245,6 +245,10 @@ func (w *world) importPurchase(p *person) error {
 	if len(d.proofs) > 0 && w.chance(0.5) {
 		row, way = pick(w.random, d.proofs...).sentAt(w.now()), "imported by proof"
 	}
+	if row.field == "signed_app_transaction" || row.text == s.id && s.product == rig.BundleID {
+		// A paid app is imported only by its receipt.
+		return errCannot
+	}
 	file, err := importer.Open(bytes.NewReader(w.encode(map[string]any{"user_id": u.id, row.field: row.text})), "")
 	w.must(err)
 	var summary importer.Summary

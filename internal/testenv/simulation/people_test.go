@@ -68,6 +68,8 @@ type person struct {
 	name     string
 	accounts []*user
 	devices  []*device
+	// seenAs are the users who have posted a proof that names this person's account at a store.
+	seenAs []*user
 	// receipts says that their app is one that posts receipts.
 	receipts bool
 }

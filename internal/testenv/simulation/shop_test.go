@@ -39,6 +39,9 @@ type sale struct {
 	state                   status.State
 	expires                 time.Time
 	autoRenew, familyShared bool
+	// seats is a group's size, and commitment says whether a 12-month plan renews. Each is nil where it does not apply.
+	seats      *int64
+	commitment *bool
 	// refunded is the part of a consumable that the store has taken back, from 0 to 1. everRefunded survives a reversal.
 	refunded     float64
 	everRefunded bool
@@ -66,6 +69,8 @@ type proof struct {
 	signed time.Time
 	// sales are the ids of the purchases that it shows.
 	sales []string
+	// buyer is set for a proof that names an account at the store, and need show no purchase.
+	buyer *person
 	// field is where text goes in a post, and in a row to import.
 	field, text string
 	// stored, when set, hears that a post of it was answered with 201.

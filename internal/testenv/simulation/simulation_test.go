@@ -46,6 +46,7 @@ func TestSimulation(t *testing.T) {
 		"compared a balance", "compared Apple's status", "compared an owner named by a token",
 		"compared pass time after a move", "compared the backend's copy", "searched for a deleted customer",
 		"payer has it", "payer has it after a lapse under another user", "payer has it after another device posted first", "restore worked",
+		"compared seats", "compared a commitment", "owner found by account", "part refund", "member invited", "migrated", "paid app posted",
 		"post refused", "post raced", "anonymous post", "old proof posted", "table failed",
 		"merged", "transferred", "granted", "spent", "deleted", "imported by id", "imported by proof", "catalogue changed",
 		"restored an export made under traffic", "restored an old export",

@@ -1,8 +1,10 @@
 package simulation
 
 import (
+	"reflect"
 	"slices"
 
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
@@ -12,7 +14,7 @@ func (w *world) compareStates() {
 		want := []string{}
 		for _, s := range w.seen.sales {
 			if w.seen.holds(u, s.id) && w.compareState(u, s) {
-				want = append(want, w.Project.Products.Of(s.product).Entitlements...)
+				want = append(want, w.unlockedBy(s)...)
 			} else if s.unknown {
 				want = append(want, w.seen.record(u, s.id).Entitlements...)
 			}
@@ -55,6 +57,15 @@ func (w *world) compareState(u *user, s sale) bool {
 	}
 	if s.matches != nil {
 		wrong = givesAccess(got.State) != givesAccess(s.state) || !s.matches(got)
+	}
+	if givesAccess(s.state) && (!reflect.DeepEqual(got.Seats, s.seats) || !reflect.DeepEqual(got.CommitmentRenews, s.commitment)) {
+		w.broke(agreesWithStore, "for %s the seats and commitment of %s should be %s, and the answer is %s", u, s.id, schema.Encode([]any{s.seats, s.commitment}), schema.Encode(got))
+	}
+	if s.seats != nil {
+		w.tally["compared seats"]++
+	}
+	if s.commitment != nil {
+		w.tally["compared a commitment"]++
 	}
 	if wrong {
 		w.broke(agreesWithStore, "for %s the state of %s should be %s, with %s until %s and auto-renew %t, and the answer is %+v", u, s.id, s.state, s.product, s.expires, s.autoRenew, got)

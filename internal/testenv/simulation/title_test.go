@@ -24,6 +24,8 @@ type title struct {
 	erased bool
 	// hands counts the times that it may have been brought to a timeline, such as each bid of a user who did not hold it.
 	hands int
+	// bidders are all who have ever made a bid.
+	bidders []*user
 	// everHeld has all who have been seen to hold it.
 	everHeld []*user
 	// unused is the least and the most time that its holders had left of a pass, when it last had any holder.
@@ -49,6 +51,8 @@ const (
 	byImport   means = "import"
 	byTransfer means = "transfer"
 	byMerge    means = "merge"
+	// byAccount is no act of the user's. They had used the account at the store that the purchase came from.
+	byAccount means = "account"
 )
 
 func (b bid) String() string {
@@ -71,6 +75,8 @@ type stake struct {
 	shown time.Time
 	// asked is false for one who has it by a token alone.
 	asked bool
+	// guessed is true while nothing but their account at the store speaks for them.
+	guessed bool
 	// anonymous says that they have it as an install, or from one that was merged into them.
 	anonymous bool
 }
@@ -86,7 +92,10 @@ func (t *title) add(b bid) {
 	if t.bids = append(t.bids, b); t.stakes[b.user] == nil {
 		t.hands++
 	}
-	if b.means != byToken {
+	if !slices.Contains(t.bidders, b.user) {
+		t.bidders = append(t.bidders, b.user)
+	}
+	if b.means != byToken && b.means != byAccount {
 		t.promised = nil
 	}
 }
@@ -126,6 +135,9 @@ func (w *world) notePost(p post) {
 		return
 	}
 	p.user.deleted = false
+	if p.buyer != nil {
+		p.buyer.seenAs = append(p.buyer.seenAs, p.user)
+	}
 	for _, id := range p.sales {
 		t := w.title(id)
 		own := t.payment.user == p.user && !p.signed.Before(t.payment.at)
@@ -153,6 +165,9 @@ func (t *title) update(holders []*user, now time.Time) {
 		if s == nil || b.dated.Equal(never) {
 			// Nobody can tell when Counterfoil will first be shown a token.
 			return b.means != byToken
+		}
+		if s.guessed = b.means == byAccount; s.guessed {
+			return true
 		}
 		if s.asked = s.asked || b.means != byToken; b.dated.After(s.shown) {
 			s.shown = b.dated

@@ -34,10 +34,14 @@ export function purchaseBlock(p, viewer) {
       ['Period end', moment(p.current_period_end)],
       ['Auto-renew', p.product_type === 'auto_renewable' && (p.auto_renew_enabled ? 'On' : 'Off')],
       ['Renews into', p.renews_into !== p.product_id && name(p.renews_into)],
+      ['Seats', p.seats?.toString()],
+      ['Plan', p.billing_plan === 'monthly' && '12 months, billed monthly'],
+      ['Commitment ends', p.commitment_end && [moment(p.commitment_end), p.commitment_renews ? ' (renews)' : ' (does not renew)']],
       ['Grace ends', moment(p.grace_period_end)],
       ['Resumes', moment(p.auto_resume_date)],
       ['Refunded in part', p.refunded_quantity > 0 && count(p.refunded_quantity, 'unit')],
       ['Revoked', moment(p.revocation_date)],
+      ['Refunded', p.revocation_percentage < 100000 && `${p.revocation_percentage / 1000}%`],
       ['Price', money(p)],
       ['Price increase', words(p.price_consent)],
       ['Offer', name(p.offer_id)],
@@ -70,6 +74,7 @@ function badges(p) {
     p.withheld && badge('bad', 'Withheld'),
     p.period_type === 'trial' && badge('plain', 'Trial'),
     p.ownership_type === 'family_shared' && badge('plain', 'Family Sharing'),
+    p.ownership_type === 'assigned' && badge('plain', 'Seat in a group'),
     p.environment !== 'Production' && badge('warn', p.environment),
     p.trust && badge('plain', TRUST[p.trust] ?? words(p.trust)),
   ];
@@ -78,7 +83,7 @@ function badges(p) {
 function owners(p, viewer) {
   const others = p.owners.filter((owner) => owner.user_id.toLowerCase() !== viewer?.toLowerCase());
   if (others.length === 0) return viewer ? null : 'No one';
-  return joined(others.map((owner) => [customerLink(owner.user_id), owner.presumed && ' (presumed)']), ', ');
+  return joined(others.map((owner) => [customerLink(owner.user_id), (owner.presumed || owner.inferred) && ' (presumed)']), ', ');
 }
 
 function checks(p) {

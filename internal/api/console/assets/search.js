@@ -15,6 +15,7 @@ const ID_KINDS = {
   transaction_id: ['Transaction id', 'Any transaction of a purchase, even one that no user has claimed.'],
   order_id: ['Order id', 'From the customer’s invoice. Google’s start with GPA. Apple’s need an App Store API key.'],
   app_account_token: ['App account token', 'The UUID that the app attached to the purchase.'],
+  app_transaction_id: ['App transaction id', 'Apple’s id for the customer’s Apple Account in this app.'],
 };
 
 const idKinds = () => el('div', { class: 'columns' }, Object.values(ID_KINDS).map(([title, text]) => card(title, empty(text))));

@@ -22,7 +22,7 @@ function spansOfPeriod(period, purchase) {
   const [from, revoked, upgraded] = [period.from, period.revoked_at, period.upgraded_at].map(instant);
   const until = period.no_length ? from : instant(period.until);
   const used = { kind: PERIOD_KINDS[period.kind] ?? 'paid', from, until, period };
-  const lost = purchase.ownership_type === 'family_shared' ? 'unshared' : 'refunded';
+  const lost = ['family_shared', 'assigned'].includes(purchase.ownership_type) ? 'unshared' : 'refunded';
   const cut = Math.min(revoked, upgraded);
   if (cut >= until || cut <= from) {
     if (period.revoked_at) return [{ ...used, kind: lost }];
