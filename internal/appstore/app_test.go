@@ -100,7 +100,7 @@ func TestWrongAppTransactions(t *testing.T) {
 	}
 	good := appTransaction(r, "ann")
 	for _, c := range []struct{ jws, code, cause string }{
-		{sign("com.example.other", 1234567890), "BUNDLE_ID_MISMATCH", "com.example.other"},
+		{sign("com.example.other", 1234567890), "BUNDLE_ID_MISMATCH", "another app"},
 		{sign(rig.BundleID, 5), "BUNDLE_ID_MISMATCH", "Apple ID 5"},
 		{good[:strings.LastIndex(good, ".")] + "." + strings.Split(sign(rig.BundleID, 5), ".")[2], "JWS_VERIFICATION_FAILED", "signature"},
 		{r.JWS("bob", testenv.Must(r.Apple.Account("bob").Buy(rig.Coins)).ID), "INVALID_JWS_FORMAT", "not an app transaction"},

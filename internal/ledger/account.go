@@ -101,7 +101,9 @@ func (e *edit) followAccount(proof *purchase.Proof, opts Options) error {
 		return nil
 	}
 	if i := e.head.Owner(cmp.Or(opts.User, e.taker)); i >= 0 && !e.head.Owners[i].Presumed {
-		return e.linkAccount(accountOf(proof), e.head.Owners[i])
+		shown := e.head.Owners[i]
+		shown.Proof = min(shown.Proof, proof.Signed)
+		return e.linkAccount(accountOf(proof), shown)
 	}
 	if opts.User != "" || opts.Import || opts.IgnoreTokens || proof.Source == status.Client {
 		return nil

@@ -22,6 +22,7 @@ import (
 
 // bodies are valid for the routes that end so, which makes each walked request one that would act if it were let in.
 var bodies = map[string]string{
+	"app-account-token": `{"app_account_token":"` + token + `"}`, "extensions": `{"product_id":"monthly","days":1}`,
 	"spend": `{"amounts":{"coins":1}}`, "merge": `{"from_user_id":"bea"}`, "tokens": `{"app_account_token":"` + token + `"}`,
 	"consent": `{"consumption_consent":true}`, "delete": `{"confirm_user_id":"ann"}`, "transfer": `{"to_user_id":"eve"}`,
 	"extend": `{"days":3}`, "modify-payment": `{"cancel":true}`, "extend-renewal": `{"renewal_date":"2027-01-01T00:00:00Z"}`,
@@ -59,7 +60,7 @@ func newWalk(t *testing.T) *walk {
 // each sends a well-formed request to every route, with an Authorization header if one is given.
 func (w *walk) each(authorization string, check func(route api.Route, reply rig.Reply)) {
 	fill := strings.NewReplacer("{userId}", "ann", "{entitlement}", "beta", "{transactionId}", w.bought.ID,
-		"{token}", token, "{notificationId}", w.Apple.Notifications()[0].UUID, "{rest+}", "no/such/path")
+		"{token}", token, "{requestId}", token+"?product_id=monthly", "{notificationId}", w.Apple.Notifications()[0].UUID, "{rest+}", "no/such/path")
 	headers := []string{"Idempotency-Key", "walk"}
 	if authorization != "" {
 		headers = append(headers, "Authorization", authorization)

@@ -87,7 +87,7 @@ func getMassExtension(c *call) error {
 		return err
 	}
 	progress, err := client.MassExtensionStatus(c.Context(), product, id)
-	if errors.Is(err, serverapi.ErrNotFound) {
+	if e, ok := errors.AsType[*serverapi.Error](err); ok && e.Code == serverapi.CodeExtensionRequestNotFound {
 		return api.NotFound("Apple knows no such extension.", "Give the same product_id, environment and bundle_id as the request had.")
 	}
 	if err != nil {

@@ -165,7 +165,7 @@ func TestEveryRouteInAProjectWithOnlyGooglePlay(t *testing.T) {
 	for _, route := range admin.Routes(admin.PartsOf(r.Parts)) {
 		target := fill.Replace(route.Path)
 		reply := r.Do(route.Method, target, []byte(bodies[target[strings.LastIndex(target, "/")+1:]]), "Authorization", "Bearer "+rig.SecretKey, "Idempotency-Key", "k")
-		switch applesOwn := strings.Contains(target, "/offers/") || strings.Contains(target, "/test-notifications") || strings.Contains(target, "/notification-history"); {
+		switch applesOwn := strings.Contains(target, "/extensions") || strings.Contains(target, "/offers/") || strings.Contains(target, "/test-notifications") || strings.Contains(target, "/notification-history"); {
 		case applesOwn && route.Method != "ANY":
 			refused(t, reply, api.CodeNotConfigured, "no bundle_ids")
 		case reply.Status >= http.StatusInternalServerError:
