@@ -32,12 +32,13 @@ func markAdditions(periods []Period) {
 		}
 		// An extension may have been heard of for only one of the period's transactions.
 		var end Instant
-		var stood bool
+		var stood, sameEnd bool
 		for _, lot := range periods[firstLot(periods, i-1):i] {
 			end, stood = max(end, lot.Until), stood || lot.RevokedAt == 0 || lot.RevokedAt > b.From
+			sameEnd = sameEnd || max(lot.Until-b.Until, b.Until-lot.Until) <= 1000
 		}
 		// After a refund of the whole period, the next purchase begins another, which has an end of its own.
-		b.AddsSeats = b.From+1000 < end && (stood || b.Until <= end+sameMoment)
+		b.AddsSeats = b.From+1000 < end && (stood || sameEnd)
 	}
 }
 

@@ -40,6 +40,8 @@ func TestSeats(t *testing.T) {
 			{"from a receipt alone", []fact{period("1", "basic", 0, 30, fromReceipt(5)), period(added, "basic", 10, 30, fromReceipt(1), cancelled(12))},
 				map[float64]string{11: "active basic 6", 13: "active basic 5"}},
 			{"a restored copy adds none", []fact{five, period("1c", "basic", 0, 30, fromReceipt(5))}, map[float64]string{1: "active basic 5"}},
+			{"a shorter plan after a refund", []fact{period("1", "basic", 0, 30, seats(5, 0), cancelled(2)), period("3", "basic", 5, 12, seats(2, 0))},
+				map[float64]string{6: "active basic 2", 13: "expired 2"}},
 			{"the renewal is one transaction", []fact{five, three, period("3", "basic", 30, 60, seats(8, 0))}, map[float64]string{31: "active basic 8"}},
 			{"an upgrade ends every lot", []fact{five, three, period("3", "plus", 15, 45, seats(8, 0), cancelled(16))}, map[float64]string{15.5: "active plus 8", 17: "revoked 0"}},
 			{"many lots, and only the first stands", []fact{period("0", "basic", -30, 0, seats(5, 0)), five, threeGone, period("4", "basic", 11, 30, seats(1, 0), cancelled(12))},

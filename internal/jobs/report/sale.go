@@ -15,7 +15,7 @@ import (
 type sale struct {
 	*status.Period
 	product product
-	// counts is false for a family member's or an assigned seat's copy, and for a renewal that never began.
+	// counts is false for a family member's or an assigned seat's copy, a paid app, and a renewal that never began.
 	counts bool
 	// carried marks an order that an earlier Google Play purchase has already counted.
 	carried bool
@@ -62,7 +62,7 @@ func salesOf(h *ledger.History, earlier []sale, catalogue status.Catalogue) []sa
 		p, t := &periods[i], &periods[i].Transaction
 		s := sale{
 			Period: p, product: product{cmp.Or(h.Purchase.Store, purchase.AppStore), t.ProductID}, refunds: refundsOf(p),
-			counts:  t.Ownership != status.FamilyShared && t.Ownership != status.Assigned && !p.Void(),
+			counts:  t.Ownership != status.FamilyShared && t.Ownership != status.Assigned && !p.Void() && !purchase.IsApp(h.Purchase.OriginalID),
 			carried: slices.ContainsFunc(earlier, func(e sale) bool { return e.Transaction.ID() == t.ID() }),
 		}
 		if s.counts && t.Kind == status.AutoRenewable && !p.NoLength && !p.AddsSeats {
