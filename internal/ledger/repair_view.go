@@ -72,6 +72,10 @@ func (r *repair) rebuild(u *unit, viewKey storage.Key, head *schema.Head, view *
 		return err
 	}
 	owner := schema.Owner{User: user, Since: u.now, Anonymous: view.Anonymous || profile.Anonymous, Presumed: schema.IsUUID(user) && !known, Turns: schema.Turns{}}
+	if view.Purchase.Store != purchase.PlayStore {
+		// The date of their proof is lost, and one that had lost to it must not win now.
+		owner.Proof = u.now
+	}
 	facts := view.Purchase
 	facts.Transactions = slices.Clone(facts.Transactions)
 	for i := range facts.Transactions {

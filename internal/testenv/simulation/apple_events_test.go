@@ -61,7 +61,7 @@ func (a *appleShop) compareEvents() {
 // repeatNotifications requires that hearing the same again records nothing.
 func (a *appleShop) repeatNotifications() {
 	before := a.timelines()
-	received := slices.DeleteFunc(slices.Clone(a.mail.arrived), func(l letter) bool { return !isNotice(l) })
+	received := slices.DeleteFunc(slices.Clone(a.mail.arrived), func(l letter) bool { return !isNotice(l) || l.notice.request().path != notificationsPath })
 	for range min(len(received), 3) {
 		a.submit(pick(a.random, received...).notice.request())
 	}

@@ -168,6 +168,8 @@ func (w *world) judgeLosses(s sale, before *sight) {
 func (w *world) canTake(b bid, holder *user, s sale, before *sight) bool {
 	t := w.title(s.id)
 	held, paid := t.stakes[holder], t.payment
+	// Once the payer's own plan has renewed, nothing that the holder paid for is still running.
+	paid.overlaps = paid.overlaps && !s.bought.After(paid.at)
 	pays := b.asPayer && !b.dated.Before(paid.at) && (b.means != byToken || holder != paid.user || b.dated.Equal(never))
 	// The holder got in between the payment and the post of the one who made it.
 	forestalled := pays && !held.gained.Before(paid.at)

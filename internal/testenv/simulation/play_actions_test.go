@@ -207,7 +207,9 @@ func (g *playShop) outageAtGoogle(p *person) error {
 	})
 	g.mend(func() {
 		for _, n := range refused {
-			g.delay(letter{notice: n})
+			for !g.deliver(n) {
+				continue
+			}
 		}
 	})
 	g.tally["healed: outage at Google"]++
