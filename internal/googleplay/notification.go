@@ -17,7 +17,7 @@ import (
 func (s *Store) Notify(ctx context.Context, project *config.Project, body []byte) (notice purchase.Notice, ignored string, err error) {
 	n, err := playapi.DecodePush(body)
 	if err != nil {
-		return notice, "it is not a Google Play notification: " + err.Error(), nil
+		return notice, "it is not a Google Play notification: " + err.Error(), nil //nolint:nilerr // sending it again would not help
 	}
 	notice = purchase.Notice{ID: textenc.Clip(n.MessageID, schema.MaxIDBytes), Type: n.Name(), Store: purchase.PlayStore}
 	switch {
