@@ -150,10 +150,19 @@ func (c *comparer) compare(ctx context.Context, user string) (*Difference, error
 	var reasons, lapsedSince []string
 	for _, p := range c.promises[user] {
 		if given := (span{end: p.end}); given.over(c.now) {
-			if !c.exported.IsZero() && !given.over(c.exported) {
-				lapsedSince = append(lapsedSince, p.entitlement)
+			if c.exported.IsZero() || given.over(c.exported) {
+				continue
 			}
-			continue
+			lapsedSince = append(lapsedSince, p.entitlement)
+			if slices.Contains(d.Ours, p.entitlement) || p.store != purchase.AppStore && p.store != purchase.PlayStore {
+				continue
+			}
+			// It may have renewed since the export, and only a stored purchase can say that it has not.
+			if heads, err := c.find(ctx, p); err != nil {
+				return nil, err
+			} else if len(heads) > 0 {
+				continue
+			}
 		}
 		if d.Export = append(d.Export, p.entitlement); !slices.Contains(d.Ours, p.entitlement) {
 			reason, err := c.whyMissing(ctx, &standing, p)
@@ -181,6 +190,10 @@ func (c *comparer) compare(ctx context.Context, user string) (*Difference, error
 	return d, nil
 }
 
+func (c *comparer) find(ctx context.Context, p promise) ([]*schema.Head, error) {
+	return findPurchase(ctx, c.ledger, c.project, &row{store: p.store, id: field{text: p.id}, order: p.order})
+}
+
 // whyMissing says why a customer lacks what a row gives them.
 func (c *comparer) whyMissing(ctx context.Context, standing *customer.Standing, p promise) (string, error) {
 	if p.store == promotional {
@@ -189,7 +202,7 @@ func (c *comparer) whyMissing(ctx context.Context, standing *customer.Standing, 
 	if p.store != purchase.AppStore && p.store != purchase.PlayStore {
 		return "bought through " + p.store + ", which Counterfoil does not have", nil
 	}
-	heads, err := findPurchase(ctx, c.ledger, c.project, &row{store: p.store, id: field{text: p.id}, order: p.order})
+	heads, err := c.find(ctx, p)
 	if err != nil || len(heads) == 0 {
 		return p.store + " purchase " + p.id + " is not imported", err
 	}

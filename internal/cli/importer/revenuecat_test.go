@@ -366,7 +366,7 @@ func TestGzip(t *testing.T) {
 
 func TestCompare(t *testing.T) {
 	r := rig.New(t, rig.Options{})
-	ids := map[string]string{"absent": "2999"}
+	ids := map[string]string{"absent": "2999", "due": "2998"}
 	for user, product := range map[string]string{"same": rig.Yearly, "renewed": rig.Monthly, "refunded": rig.Yearly, "extra": rig.Yearly, "unmapped": rig.Lifetime} {
 		ids[user] = r.Buy(user, product).ID
 	}
@@ -375,7 +375,7 @@ func TestCompare(t *testing.T) {
 	row := func(user, end string) [5]string { return [5]string{install, user, "app_store", ids[user], end} }
 	file, err := importer.Open(strings.NewReader(export(
 		row("same", past), row("same", june), row("same", past), row("renewed", "2026-02-01 00:00:00"), row("refunded", june), row("extra", past),
-		row("unmapped", ""), row("absent", june), row("lapsed", past), row("nan", "soon"),
+		row("unmapped", ""), row("absent", june), row("lapsed", past), row("nan", "soon"), row("due", "2026-02-01 00:00:00"),
 	)), "")
 	testenv.Check(t, err)
 	var found []string
@@ -383,9 +383,9 @@ func TestCompare(t *testing.T) {
 		OnUnread:     func(line int, _ error) { found = append(found, fmt.Sprint("line ", line)) },
 		OnDifference: func(d importer.Difference) error { found = append(found, fmt.Sprint(d)); return nil },
 	})
-	if want := (importer.Comparison{Same: 2, Renewed: 1, Different: 4, Unread: 1}); err != nil || total != want {
+	if want := (importer.Comparison{Same: 2, Renewed: 1, Different: 5, Unread: 1}); err != nil || total != want {
 		t.Errorf("got %+v, %v, with %q; want %+v", total, err, found, want)
 	}
 	wantText(t, strings.Join(found, "\n"), "line 11", "{extra [] [pro] "+rig.Yearly, "{refunded [pro] [] purchase "+ids["refunded"]+" is revoked here",
-		"{absent [pro] [] app_store purchase 2999 is not imported", "{unmapped [pro] [themes] the catalogue does not give pro")
+		"{absent [pro] [] app_store purchase 2999 is not imported", "{due [pro] [] app_store purchase 2998 is not imported", "{unmapped [pro] [themes] the catalogue does not give pro")
 }
