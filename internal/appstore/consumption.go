@@ -68,7 +68,7 @@ func (s *Store) answerConsumption(ctx context.Context, project *config.Project, 
 	if err != nil {
 		return consumptionFailure(err)
 	}
-	err = s.ledger.NoteAppleRequest(ctx, project, id, "answered the consumption request for transaction "+n.TransactionID)
+	err = s.ledger.NoteStoreRequest(ctx, project, id, "answered the consumption request for transaction "+n.TransactionID)
 	if errors.Is(err, ledger.ErrNotFound) {
 		return nil
 	}

@@ -85,8 +85,8 @@ func (l *Ledger) SetConsent(ctx context.Context, project *config.Project, user s
 	})
 }
 
-// NoteAppleRequest records, in the timeline of each owner of a purchase, something asked of its store.
-func (l *Ledger) NoteAppleRequest(ctx context.Context, project *config.Project, id schema.PurchaseID, what string) error {
+// NoteStoreRequest records, in the timeline of each owner of a purchase, something asked of its store.
+func (l *Ledger) NoteStoreRequest(ctx context.Context, project *config.Project, id schema.PurchaseID, what string) error {
 	return l.change(ctx, project, id, func(e *edit) error {
 		e.cause.source = sourceAdmin
 		kind := purchase.AppleRequested

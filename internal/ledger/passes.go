@@ -70,6 +70,9 @@ func (e *edit) divide(user string, periods []status.Period, leaving bool) schema
 			}
 		case turn.Length == 0:
 			turn = status.Turn{From: p.From, Length: ran, UsedUp: true}
+		case !leaving:
+			// A pass that is shared goes ahead of one that has just been bought, so that both holders run them in one order.
+			turn.From, turn.Length = turn.From-min(ran, justPaid), turn.Length+min(ran, justPaid)
 		}
 		if turn != (status.Turn{}) {
 			rest[t.ID()] = turn

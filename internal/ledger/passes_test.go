@@ -120,3 +120,17 @@ func TestConsumablesThatAreGivenALengthAllCount(t *testing.T) {
 	r.Project.Products[rig.Coins] = status.Product{Entitlements: []string{"boost"}, Duration: testenv.Must(status.ParseDuration("P7D"))}
 	wantDays(t, r, "ann", 14)
 }
+
+func TestTwoInstallsHaveTheSameTimeWhenTheSecondBeginsByBuyingAPass(t *testing.T) {
+	r := under(t, nil, config.Transfer)
+	for _, device := range []string{"phone", "mac"} {
+		testenv.Must(r.Apple.Account("ann").Buy(rig.Pass))
+		r.Apple.Advance(2 * time.Second)
+		install(r, device, r.Receipt("ann"))
+		r.Apple.Advance(10 * day)
+	}
+	r.Apple.Advance(75 * day)
+	install(r, "phone", r.Receipt("ann"))
+	wantDays(t, r, "mac", 86)
+	wantDays(t, r, "phone", 86)
+}

@@ -49,7 +49,7 @@ func (p *Period) playState(renewal Renewal, now Instant) State {
 	switch billing := renewal.Billing; {
 	case billing.Paused:
 		return StatePaused
-	case billing.Held && now < billing.Said+retryFor:
+	case billing.Held:
 		return StateBillingRetry
 	case now >= max(p.Until, renewal.Grace.End)+billing.Bridge:
 		return StateExpired

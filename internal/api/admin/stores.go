@@ -75,7 +75,7 @@ func (c *call) outcomeUnknown(err error, company, next string) error {
 // noteRequest records a change before the store is asked for it. If it were recorded afterwards, a failure of the table
 // would give a 503 for a change that the store had made.
 func (c *call) noteRequest(head *schema.Head, what string) error {
-	return c.Ledger.NoteAppleRequest(c.Context(), c.project, head.ID(c.project.ID), what)
+	return c.Ledger.NoteStoreRequest(c.Context(), c.project, head.ID(c.project.ID), what)
 }
 
 // changed is [call.changedBy] with an ordinary check.
