@@ -1,6 +1,7 @@
 package googleplay
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -95,9 +96,8 @@ func (s *Store) acknowledge(ctx context.Context, project *config.Project, head *
 	for refusal := error(nil); ; {
 		a, err := s.ask(ctx, client, q)
 		switch {
-		case dead(err):
-			return final("Google no longer answers for it")
 		case err != nil:
+			// Google has been seen to call a new token gone, so that is tried again too.
 			return failureOf(err)
 		case !owed(&a, project.Products):
 			return nil
@@ -129,17 +129,18 @@ func settle(ctx context.Context, client *playapi.Client, project *config.Project
 	if a.subscription != nil {
 		return client.AcknowledgeSubscription(ctx, q.packageName, a.subscription.Items[0].ProductID, q.token, playapi.AccountIDs{})
 	}
-	if consumables := toConsume(a.product, project.Products, consume...); len(consumables) > 0 {
-		// Consuming acknowledges too.
-		for _, product := range consumables {
-			if err := client.ConsumeProduct(ctx, q.packageName, product, q.token); err != nil {
-				return err
-			}
+	var refusal error
+	acknowledged := a.product.Acknowledged
+	for _, product := range toConsume(a.product, project.Products, consume...) {
+		if refusal = client.ConsumeProduct(ctx, q.packageName, product, q.token); refusal != nil {
+			break
 		}
-		return nil
+		// Consuming acknowledges too.
+		acknowledged = true
 	}
-	if a.product.Acknowledged {
-		return nil
+	if acknowledged {
+		return refusal
 	}
-	return client.AcknowledgeProduct(ctx, q.packageName, a.product.Items[0].ProductID, q.token)
+	// A purchase that cannot be consumed must still not be refunded.
+	return cmp.Or(refusal, client.AcknowledgeProduct(ctx, q.packageName, a.product.Items[0].ProductID, q.token))
 }

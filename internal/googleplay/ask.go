@@ -28,6 +28,8 @@ type question struct {
 	heard status.Instant
 	// void is an order that Google has voided, if any.
 	void *void
+	// unitsRefunded says that Google has told of a refund by quantity.
+	unitsRefunded bool
 }
 
 // void with no order id is for the latest order of a subscription that has been revoked.
@@ -69,10 +71,10 @@ func (a *answer) products() (ids []string) {
 func (s *Store) ask(ctx context.Context, client *playapi.Client, q question) (answer, error) {
 	for try := 0; ; try++ {
 		a, err := s.askAs(ctx, client, q, q.oneTime)
-		if !q.sure && (errors.Is(err, playapi.ErrBadToken) || errors.Is(err, playapi.ErrNotFound)) {
-			// Each kind has its own call, which refuses a token of the other.
+		if !q.sure && unknown(err) {
+			// Each kind has its own call, and Google does not say how it refuses a token of the other.
 			other, otherErr := s.askAs(ctx, client, q, !q.oneTime)
-			if !errors.Is(otherErr, playapi.ErrBadToken) {
+			if otherErr == nil || !errors.Is(err, playapi.ErrGone) && !errors.Is(otherErr, playapi.ErrBadToken) && !errors.Is(otherErr, playapi.ErrRefused) {
 				a, err = other, otherErr
 			}
 		}
@@ -95,8 +97,18 @@ func (s *Store) askAs(ctx context.Context, client *playapi.Client, q question, o
 	} else {
 		a.subscription, err = client.Subscription(ctx, q.packageName, q.token)
 	}
-	if err == nil && len(a.products()) == 0 {
+	switch {
+	case err != nil:
+	case len(a.products()) == 0:
 		err = fmt.Errorf("%w: the answer lists no product", playapi.ErrUnavailable)
+	case !oneTime && !slices.Contains(knownStates, a.subscription.State):
+		// To guess would give time that was not paid for, or take away time that was.
+		err = fmt.Errorf("%w: the subscription's state is %.60q, which is not known", playapi.ErrUnavailable, a.subscription.State)
 	}
 	return a, err
+}
+
+var knownStates = []playapi.SubscriptionState{
+	playapi.StateActive, playapi.StateInGracePeriod, playapi.StateCanceled, playapi.StateOnHold,
+	playapi.StatePaused, playapi.StatePending, playapi.StatePendingCanceled, playapi.StateExpired,
 }

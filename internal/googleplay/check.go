@@ -21,6 +21,9 @@ func (s *Store) canAsk(project *config.Project, head *schema.Head) bool {
 	return !s.env.Offline && project.HasPackageName(head.Summary.BundleID) && head.Realm.Trust == trustOf(project)
 }
 
+// forgottenAfter is how long after its last answer Google is believed when it does not find a token.
+const forgottenAfter = 3 * day
+
 // Check implements [ledger.Store].
 func (s *Store) Check(ctx context.Context, project *config.Project, head *schema.Head) (ledger.Finding, error) {
 	found := ledger.Finding{Way: ledger.NotAsked, OriginalID: head.Summary.OriginalID, Whole: true}
@@ -40,7 +43,8 @@ func (s *Store) Check(ctx context.Context, project *config.Project, head *schema
 	proof, err := s.read(ctx, project, q, maxLinks)
 	found.Way = ByPlayAPI
 	// Google forgets tokens in the ordinary course of things, and that is no refund. The facts stand.
-	if dead(err) || errors.Is(err, playapi.ErrNotFound) {
+	// But one that it answered for just now is more likely to be missing by mistake.
+	if dead(err) || errors.Is(err, playapi.ErrNotFound) && q.heard-head.Summary.Renewal.Billing.Said > forgottenAfter {
 		return found, nil
 	}
 	if err != nil {

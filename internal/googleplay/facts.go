@@ -2,6 +2,7 @@ package googleplay
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 	"strings"
 
@@ -20,8 +21,6 @@ const (
 
 	// Google may retry a payment in silence for two days. A licence tester's month is five minutes.
 	bridge, testBridge = 48 * hour, 5 * minute
-	// maxAccountID is Google's limit on an obfuscated account id.
-	maxAccountID = 64
 )
 
 func (r *reading) addSubscriptions() {
@@ -32,7 +31,8 @@ func (r *reading) addSubscriptions() {
 		p := r.blank(itemID(r.token, product))
 		p.Renewal = r.nothingDue()
 		switch state := r.subscription.State; {
-		case state == playapi.StatePendingCanceled:
+		// A token has no start until it is paid for.
+		case state == playapi.StatePendingCanceled, state == playapi.StateExpired && r.subscription.Start.IsZero() && item.OrderID == "" && !r.wasPaid(p.OriginalID):
 			p.Renewal.Billing.ExpirationIntent = "other"
 		case state == playapi.StatePending:
 		case item.Expiry.IsZero() && slices.ContainsFunc(r.subscription.Items, func(item playapi.Item) bool { return !item.Expiry.IsZero() }):
@@ -42,6 +42,21 @@ func (r *reading) addSubscriptions() {
 			p.Transactions = []status.Transaction{r.period(p.OriginalID, &item)}
 			r.judge(&p, &item)
 		}
+		r.proof.Purchases = append(r.proof.Purchases, p)
+	}
+}
+
+// addUnlisted ends each stored item that the answer no longer gives. It is a statement like any other, and not
+// a replacement, which is final: the answer may be a stale one.
+func (r *reading) addUnlisted() {
+	for _, id := range slices.Sorted(maps.Keys(r.stored)) {
+		if !r.wasPaid(id) || slices.ContainsFunc(r.proof.Purchases, func(p status.Purchase) bool { return p.OriginalID == id }) {
+			continue
+		}
+		all := r.stored[id].Summary.Transactions
+		last, p := &all[len(all)-1], r.blank(id)
+		p.Renewal = r.nothingDue()
+		p.Transactions = []status.Transaction{{IDs: last.IDs, Kind: last.Kind, Start: last.Start, Expires: min(last.Expires, r.asked), Said: r.said}}
 		r.proof.Purchases = append(r.proof.Purchases, p)
 	}
 }
@@ -77,6 +92,7 @@ func (r *reading) period(originalID string, item *playapi.Item) status.Transacti
 		if item.BasePlanID == "" {
 			t.ProductID = previous.ProductID
 		}
+		t.IDs = []string{cmp.Or(item.OrderID, previous.ID())}
 	}
 	// Google does not say when a period began. Its order does, and the earlier of the two dates is kept.
 	_, number := splitOrderID(t.ID())
@@ -155,14 +171,17 @@ func (r *reading) addProducts() {
 			known = &head.Summary.Transactions[0]
 			t.IDs = append(t.IDs, known.ID())
 		}
-		// Google leaves out a zero, so none refundable on a purchase that stands is no word of a refund.
+		state := bought.State
+		// Google leaves out a zero, so it takes other word of a refund to show that none is left to refund.
 		if item.RefundableQuantity > 0 {
 			t.RefundedQuantity = int64(max(0, item.Quantity-item.RefundableQuantity))
+		} else if state == playapi.ProductPurchased && (r.unitsRefunded || known != nil && known.RefundedQuantity > 0) {
+			state = playapi.ProductCancelled
 		}
 		switch {
-		case bought.State == playapi.ProductPurchased:
+		case state == playapi.ProductPurchased:
 			p.Transactions = []status.Transaction{t}
-		case bought.State != playapi.ProductCancelled:
+		case state != playapi.ProductCancelled:
 			p.Renewal.Next = status.NextProduct{ProductID: product, Said: r.said}
 		case known == nil && bought.Completed.IsZero():
 			p.Renewal.Next, p.Renewal.Billing.ExpirationIntent = status.NextProduct{ProductID: product, Said: r.said}, "other"
@@ -185,7 +204,7 @@ func withPlan(product, basePlan string) string {
 
 // accountID is the obfuscated account id as it may name a user, or empty.
 func accountID(id string) string {
-	if len(id) > maxAccountID || schema.CheckUserID(id) != nil {
+	if len(id) > schema.MaxAccountIDBytes || schema.CheckUserID(id) != nil {
 		return ""
 	}
 	if schema.IsUUID(id) {

@@ -28,7 +28,9 @@ func (s *Store) Notify(ctx context.Context, project *config.Project, body []byte
 	}
 	q := question{packageName: n.PackageName, token: n.Token, oneTime: n.OneTime, sure: n.Kind != playapi.KindVoided, isNew: true, heard: status.At(n.Time)}
 	switch {
-	case n.Kind == playapi.KindVoided && !n.Partial:
+	case n.Kind == playapi.KindVoided && n.Partial:
+		q.unitsRefunded = true
+	case n.Kind == playapi.KindVoided:
 		q.void = &void{orderID: n.OrderID, at: q.heard}
 	case n.Kind == playapi.KindSubscription && n.Type == playapi.SubscriptionRevoked:
 		q.void = &void{at: q.heard}

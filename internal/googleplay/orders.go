@@ -147,9 +147,15 @@ func (r *reading) addVoid(ctx context.Context) error {
 	if r.void == nil || r.void.orderID == "" && r.subscription != nil && r.subscription.State != playapi.StateExpired {
 		return nil
 	}
+	// An add-on can be refunded alone, and the items that share its order then run on.
+	shares := func(p status.Purchase) bool {
+		return r.subscription != nil && len(p.Transactions) > 0 && p.Transactions[0].ID() == r.void.orderID
+	}
+	runs := func(p status.Purchase) bool { return max(p.Transactions[0].Expires, p.Renewal.Grace.End) > r.asked }
+	inPart := slices.ContainsFunc(r.proof.Purchases, func(p status.Purchase) bool { return shares(p) && !runs(p) })
 	for i := range r.proof.Purchases {
 		p := &r.proof.Purchases[i]
-		if len(p.Transactions) == 0 {
+		if len(p.Transactions) == 0 || inPart && shares(*p) && runs(*p) {
 			continue
 		}
 		v := *r.void

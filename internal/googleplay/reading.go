@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"errors"
 	"maps"
 	"slices"
 	"strings"
@@ -61,6 +60,9 @@ func (s *Store) read(ctx context.Context, project *config.Project, q question, l
 	if err := r.addVoid(ctx); err != nil {
 		return r.proof, err
 	}
+	if a.subscription != nil {
+		r.addUnlisted()
+	}
 	if err := r.addLinks(ctx, links); err != nil {
 		return r.proof, err
 	}
@@ -79,6 +81,9 @@ func (r *reading) recall(ctx context.Context) error {
 		ids = append(ids, r.id(itemID(r.token, product)))
 	}
 	heads, err := r.ledger.Heads(ctx, ids...)
+	if err == nil && r.subscription != nil {
+		heads, err = r.withUnlisted(ctx, heads)
+	}
 	r.said = r.asked
 	now := status.At(r.env.Now())
 	for _, head := range heads {
@@ -92,6 +97,37 @@ func (r *reading) recall(ctx context.Context) error {
 		}
 	}
 	return err
+}
+
+// withUnlisted adds the token's other stored items, since a subscription can change its product and keep its token.
+func (r *reading) withUnlisted(ctx context.Context, heads []*schema.Head) ([]*schema.Head, error) {
+	heads = slices.DeleteFunc(heads, func(h *schema.Head) bool { return h == nil })
+	if len(heads) == 0 {
+		head, err := r.find(ctx, r.project, r.token)
+		if head == nil || head.Realm != r.proof.Realm {
+			return nil, err
+		}
+		heads = append(heads, head)
+	}
+	var ids []schema.PurchaseID
+	for _, head := range heads {
+		for _, other := range othersOf(head) {
+			if !slices.Contains(ids, r.id(other)) && !slices.ContainsFunc(heads, func(h *schema.Head) bool { return h.Summary.OriginalID == other }) {
+				ids = append(ids, r.id(other))
+			}
+		}
+	}
+	if len(ids) == 0 {
+		return heads, nil
+	}
+	others, err := r.ledger.Heads(ctx, ids...)
+	return append(heads, others...), err
+}
+
+// wasPaid reports an item that is stored with a period.
+func (r *reading) wasPaid(originalID string) bool {
+	head := r.stored[originalID]
+	return head != nil && len(head.Summary.Transactions) > 0
 }
 
 // blank is a purchase of the token's with no facts yet.
@@ -113,16 +149,8 @@ func (r *reading) addLinks(ctx context.Context, links int) error {
 	var all, fresh []string
 	for _, p := range r.proof.Purchases {
 		all = append(all, p.OriginalID)
-		if head := r.stored[p.OriginalID]; len(p.Transactions) > 0 && (head == nil || len(head.Summary.Transactions) == 0) {
+		if len(p.Transactions) > 0 && !r.wasPaid(p.OriginalID) {
 			fresh = append(fresh, p.OriginalID)
-		}
-	}
-	// An item that the answer no longer lists has ended.
-	for _, head := range r.stored {
-		for _, other := range othersOf(head) {
-			if !slices.Contains(all, other) {
-				r.end(other, r.asked)
-			}
 		}
 	}
 	from := slices.Sorted(maps.Keys(r.stored))
@@ -213,7 +241,7 @@ func (r *reading) itemsOf(ctx context.Context, token string, links int) ([]strin
 		return nil, nil
 	}
 	earlier, err := r.read(ctx, r.project, question{packageName: r.packageName, token: token, sure: true}, links-1)
-	if dead(err) || errors.Is(err, playapi.ErrNotFound) || err == nil && earlier.Realm != r.proof.Realm {
+	if unknown(err) || err == nil && earlier.Realm != r.proof.Realm {
 		return nil, nil
 	}
 	if err != nil {

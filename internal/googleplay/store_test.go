@@ -147,3 +147,15 @@ func TestBudgets(t *testing.T) {
 		t.Errorf("a query over both stores made %+v", calls)
 	}
 }
+
+func TestRefundingSomeOfSeveralPassesTakesTheirTime(t *testing.T) {
+	s := newShop(t, func(c *playsim.Config) {
+		c.Products = append(c.Products, playsim.Product{ID: rig.Pass, Kind: playsim.Consumable, Price: 990})
+	})
+	oneEnds := s.Project.Products[rig.Pass].Duration.After(s.Now())
+	testenv.Check(t, s.ann.RefundQuantity(s.BuyOnPlay("ann", rig.Pass, playsim.Quantity(3)).Token, 2))
+	s.Advance(oneEnds.Sub(s.Now()) - time.Second)
+	s.wants("ann", "season")
+	s.Advance(time.Second)
+	s.wants("ann", "")
+}

@@ -91,8 +91,8 @@ func (s *Store) pollVoids(ctx context.Context, project *config.Project, packageN
 }
 
 func (s *Store) storeVoid(ctx context.Context, project *config.Project, packageName string, v playapi.Void) (stored bool, err error) {
-	q := question{packageName: packageName, token: v.Token, heard: status.At(v.Voided)}
-	if v.Quantity == 0 {
+	q := question{packageName: packageName, token: v.Token, heard: status.At(v.Voided), unitsRefunded: v.Quantity > 0}
+	if !q.unitsRefunded {
 		q.void = &void{orderID: v.OrderID, at: q.heard, purchased: status.At(v.Purchased)}
 	}
 	head, err := s.find(ctx, project, v.Token)

@@ -239,10 +239,15 @@ func (e *edit) realOwners() ([]schema.Owner, error) {
 	return owners, nil
 }
 
-// noteUser records that a UUID is a real user id, so that a token equal to it names an owner who counts.
+// mayBeToken reports a user id that a purchase could carry. Apple takes only a UUID, and Google Play any short text.
+func mayBeToken(project *config.Project, user string) bool {
+	return schema.IsUUID(user) || project.GooglePlay != nil && user != "" && len(user) <= schema.MaxAccountIDBytes
+}
+
+// noteUser records that an id is a real user's, so that a token equal to it names an owner who counts.
 // With posted set, it also records whether the id is an install's.
 func (u *unit) noteUser(owner schema.Owner, posted bool) error {
-	if !schema.IsUUID(owner.User) {
+	if !mayBeToken(u.project, owner.User) {
 		return nil
 	}
 	key := u.customer(owner.User).Profile()

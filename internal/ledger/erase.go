@@ -78,7 +78,7 @@ func (l *Ledger) isAlias(ctx context.Context, project *config.Project, id, user 
 	if err != nil || !schema.SameUser(named.User, user) && !named.Presumed {
 		return false, err
 	}
-	// Only a UUID is marked once it is a real user's. Any other id is one if its timeline shows more than that it held purchases for others.
+	// An id that is no UUID may be a real user's without a mark. It is one if its timeline shows more than that it held purchases for others.
 	if named.Presumed && !schema.IsUUID(id) {
 		var own bool
 		err := l.eachEvent(ctx, u.customer(id), func(ev *purchase.Event) error {

@@ -1,6 +1,8 @@
 package ledger
 
 import (
+	"cmp"
+
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
@@ -43,6 +45,8 @@ func (e *edit) inherit(from []string) error {
 			owner.Turns = nil
 			e.head.Owners = append(e.head.Owners, owner)
 		}
+		// An account id that has been followed once must not undo a later transfer.
+		e.head.Token = cmp.Or(e.head.Token, earlier.Token)
 		// Who made the new payment is left for a post to show, unless it only carries on one that was still running.
 		start := periods[0].From
 		e.head.Payer = schema.Payer{At: start - 2*rounding}

@@ -18,7 +18,7 @@ func (l *Ledger) MergeCustomers(ctx context.Context, project *config.Project, fr
 }
 
 func (l *Ledger) mergeAndRecord(ctx context.Context, project *config.Project, from, to string) error {
-	if err := l.mergeCustomers(ctx, project, from, to); err != nil || !schema.IsUUID(from) || schema.SameUser(from, to) {
+	if err := l.mergeCustomers(ctx, project, from, to); err != nil || !mayBeToken(project, from) || schema.SameUser(from, to) {
 		return err
 	}
 	// A later purchase may carry the id as its token, so the merge is recorded even if there was nothing to move.

@@ -116,7 +116,7 @@ func (u *unit) record(proof purchase.Proof, opts Options, batch []int, outcomes 
 	if opts.User != "" {
 		keys = append(keys, schema.DeletedKey(u.project.ID, opts.User))
 	}
-	if schema.IsUUID(opts.User) {
+	if mayBeToken(u.project, opts.User) {
 		keys = append(keys, u.customer(opts.User).Profile())
 	}
 	if opts.User != "" && proof.Account != "" {

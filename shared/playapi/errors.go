@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"net/url"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -83,6 +84,9 @@ func newError(reply *outbound.Reply, reason, message string, secrets ...string) 
 	return e
 }
 
+// notThisToken are the reasons for which Google refuses to read a token that is malformed, or of the other kind.
+var notThisToken = []string{"invalid", "invalidValue", "unsupportedIabType"}
+
 // refusal sorts one of the API's error replies.
 func (c call) refusal(reply *outbound.Reply, bearer string) *Error {
 	var body struct {
@@ -115,7 +119,7 @@ func (c call) refusal(reply *outbound.Reply, bearer string) *Error {
 		e.kind = ErrGone
 	case status == http.StatusConflict:
 		e.kind = ErrConflict
-	case status == http.StatusBadRequest && (strings.HasPrefix(reason, "purchaseToken") || c.readsToken() && reason == "invalid"):
+	case status == http.StatusBadRequest && (strings.HasPrefix(reason, "purchaseToken") || c.readsToken() && slices.Contains(notThisToken, reason)):
 		e.kind = ErrBadToken
 	case status == http.StatusBadRequest || status == http.StatusPreconditionFailed:
 		e.kind = ErrRefused

@@ -20,7 +20,7 @@ func playPeriods(p *Purchase, catalogue Catalogue) []Period {
 		t.FirstSaid = t.began() - clockSkew
 		period := Period{Transaction: t, From: t.began(), Until: t.Expires, RevokedAt: t.Revoked, Bought: t.ByCustomer}
 		if t.Expires == 0 {
-			period.Until, period.NoLength = catalogueEnd(t.Kind, product.Duration.times(t.Quantity), t.Start)
+			period.Until, period.NoLength = catalogueEnd(t.Kind, product.Duration.times(t.Quantity-t.RefundedQuantity), t.Start)
 		}
 		if p.Replaced != 0 && i == len(periods)-1 {
 			period.UpgradedAt = max(p.Replaced, period.From)

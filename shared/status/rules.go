@@ -161,7 +161,7 @@ func stack(passes []*Period, catalogue Catalogue) {
 		line := cmp.Or(strings.Join(slices.Sorted(slices.Values(product.Entitlements)), "\x00"), "\x00"+pass.Transaction.ProductID)
 		pass.From = max(pass.From, ends[line])
 		if pass.Until = pass.From + turn.Length; turn.Length == 0 {
-			pass.Until = At(product.Duration.times(pass.Transaction.Quantity).After(pass.From.Time()))
+			pass.Until = At(product.Duration.times(pass.Transaction.Quantity - pass.Transaction.RefundedQuantity).After(pass.From.Time()))
 		}
 		ends[line] = pass.Until
 		if pass.RevokedAt != 0 && turn.Left == 0 {

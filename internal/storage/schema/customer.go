@@ -29,6 +29,9 @@ func CheckUserID(user string) error {
 	return nil
 }
 
+// MaxAccountIDBytes is Google Play's limit on an obfuscated account id.
+const MaxAccountIDBytes = 64
+
 // IsUUID reports whether text is a UUID in its usual form, in either case.
 func IsUUID(text string) bool {
 	if len(text) != 36 {
@@ -181,7 +184,7 @@ type Balance struct {
 	Amounts map[string]int64 `json:"a"`
 }
 
-// Profile exists once a UUID is known to be a real user id, or a setting has been made for the customer.
+// Profile exists once an id that a purchase could carry is known to be a real user's, or a setting has been made for the customer.
 type Profile struct {
 	// ConsumptionConsent lets Counterfoil answer Apple's questions about this customer's refund requests.
 	ConsumptionConsent bool `json:"cc,omitempty"`
