@@ -159,3 +159,14 @@ func TestRefundingSomeOfSeveralPassesTakesTheirTime(t *testing.T) {
 	s.Advance(time.Second)
 	s.wants("ann", "")
 }
+
+func TestAHoldAfterALongPauseIsBillingRetry(t *testing.T) {
+	s := newShop(t)
+	testenv.Check(t, s.ann.Pause(s.BuyOnPlay("ann", rig.PlayMonthly).Token, "P3M"))
+	s.Advance(40 * day)
+	s.ann.FailBilling()
+	s.Advance(85 * day)
+	if got := s.Get("ann").Subscriptions[0]; got.State != "billing_retry" {
+		t.Errorf("%+v", got)
+	}
+}

@@ -57,6 +57,8 @@ type Period struct {
 	AddsSeats bool
 	// NoLength marks a subscription for which neither Apple nor the catalogue gives an end. It gives no access.
 	NoLength bool
+
+	onPlay bool
 }
 
 // End is when the period runs out, or was replaced. A revocation does not move it.

@@ -18,7 +18,7 @@ func playPeriods(p *Purchase, catalogue Catalogue) []Period {
 		t.Kind = cmp.Or(t.Kind, product.OneTimeKind())
 		// Google charges nothing early, so a period counts from its start, give or take a clock that is behind.
 		t.FirstSaid = t.began() - clockSkew
-		period := Period{Transaction: t, From: t.began(), Until: t.Expires, RevokedAt: t.Revoked, Bought: t.ByCustomer}
+		period := Period{Transaction: t, From: t.began(), Until: t.Expires, RevokedAt: t.Revoked, Bought: t.ByCustomer, onPlay: true}
 		if t.Expires == 0 {
 			period.Until, period.NoLength = catalogueEnd(t.Kind, product.Duration.times(t.Quantity-t.RefundedQuantity), t.Start)
 		}

@@ -218,6 +218,10 @@ func (p *Period) state(renewal Renewal, now Instant) State {
 	if t.Commitment {
 		retryFor = commitmentBillingRetry
 	}
+	if p.onPlay {
+		// A hold can follow a pause of months, so it is counted from when Google last told of it.
+		retryFor += max(0, renewal.Billing.Said-p.Until)
+	}
 	switch {
 	// Rule 5: a refund revokes one period or item, from its date.
 	case p.RevokedAt != 0 && now >= p.RevokedAt:
