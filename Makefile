@@ -28,7 +28,7 @@ GOLANGCI_LINT := "$(CURDIR)/.tools/bin/golangci-lint" run --allow-serial-runners
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-13s %s\n", $$1, $$2 }' Makefile
 
-demo: ## Take a purchase, a renewal and a refund through the real handlers
+demo: ## Take a purchase from each store, a renewal and a refund through the real handlers
 	@$(COMPILING)
 	@go run ./cmd/counterfoil demo
 

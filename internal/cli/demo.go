@@ -36,7 +36,7 @@ func newDemo(env *Env) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "demo",
 		Short: "See it work, with no account, config or network",
-		Long: `Demo takes a purchase, a renewal and a refund from a simulated App Store through the real
+		Long: `Demo takes a purchase from each simulated store, a renewal and a refund through the real
 handlers, and checks each answer. With --serve it leaves a server up instead, with the support
 console and customers who have months of history. It keeps nothing, and calls only this machine.`,
 		Example: `  counterfoil demo

@@ -11,7 +11,7 @@ const lineWidth = 86
 
 // telling are the fields that the tour shows, in the order that it shows them.
 var telling = []string{
-	"valid", "user_id", "product_id", "status", "entitlements", "expires_date",
+	"valid", "user_id", "store", "product_id", "status", "entitlements", "expires_date",
 	"current_period_end", "auto_renew_enabled", "revocation_date", "subscriptions",
 }
 

@@ -8,7 +8,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
 )
 
-// story is one simulated customer. Their Apple Account has the same name as their user id.
+// story is one simulated customer. Their Apple or Google account has the same name as their user id.
 type story struct {
 	user, about string
 	steps       []step
@@ -39,6 +39,8 @@ var stories = []story{
 	{"user_new_login", "restored that purchase", []step{{25, restoresFrom("user_old_login")}}},
 	{"user_granted", "given access by support", []step{{10, isGranted("pro", 30)}}},
 	{"user_unlisted", "paid for a product that the catalogue lacks", []step{{3, buys(unlisted)}}},
+	{"user_both_stores", "subscribes on Google Play, and has an unlock from the App Store", []step{{140, buys(lifetime)}, {75, buysOnPlay(playMonthly)}}},
+	{"user_paused", "has paused a Google Play subscription", []step{{80, buysOnPlay(playMonthly)}, {35, pausesOnPlay("P2M")}}},
 	{unclaimedUser, "", []step{{2, buysUnseen(yearly)}}},
 	{lostUser, "", []step{{1, buysUnseen(lifetime)}}},
 }

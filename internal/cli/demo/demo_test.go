@@ -100,6 +100,7 @@ func TestTourPrintsEachRequestAndAnswer(t *testing.T) {
 		"POST /v1/receipts/pk_demo", "201", `"status": "active"`, `"expires_date": "2027-02-28T09:00:00.000Z"`,
 		"DID_RENEW", "GET /v1/subscriptions/pk_demo/user_123", `"current_period_end": "2027-03-`,
 		"REFUND", `"status": "revoked", "entitlements": []`, "201", `"status": "revoked"`,
+		"SUBSCRIPTION_PURCHASED", "purchase_token", "201", "GET /v1/subscriptions/pk_demo/user_123", `"entitlements": ["pro"]`, `"store": "play_store"`, `"store": "app_store"`,
 	} {
 		var found bool
 		if _, rest, found = strings.Cut(rest, want); !found {
@@ -146,7 +147,7 @@ func TestCustomersAreAsDescribed(t *testing.T) {
 		"user_family": "active: pro", "user_grace": "grace_period: pro", "user_retry": "billing_retry:",
 		"user_refunded": "revoked:", "user_expired": "expired:", "user_passes": "active: season themes",
 		"user_coins": ":", "user_old_login": ":", "user_new_login": "active: pro", "user_granted": ": pro",
-		"user_unlisted": "active:", unclaimedUser: ":", lostUser: ":",
+		"user_both_stores": "active: pro themes", "user_paused": "paused:", "user_unlisted": "active:", unclaimedUser: ":", lostUser: ":",
 	}
 	for _, month := range []time.Month{time.March, time.September} {
 		o := quiet
@@ -177,14 +178,14 @@ func TestCustomersAreAsDescribed(t *testing.T) {
 	}
 }
 
-// proofShapes match what no one kept a copy of: any JWS or JWT, any base64 DER such as a receipt, and any key.
-var proofShapes = regexp.MustCompile(`eyJ[\w-]{16}|MI[AIG][\w+/]{40}|PRIVATE KEY|whsec_|\bsk_\w{8}`)
+// proofShapes match what no one kept a copy of: any JWS or JWT, any base64 DER such as a receipt, any Play token, and any key.
+var proofShapes = regexp.MustCompile(`eyJ[\w-]{16}|MI[AIG][\w+/]{40}|AO-J1O|PRIVATE KEY|whsec_|\bsk_\w{8}`)
 
 func leaks(log string, secrets []string) []string {
 	found := proofShapes.FindAllString(log, -1)
 	for _, secret := range secrets {
 		for line := range strings.Lines(secret) {
-			if line = strings.TrimSpace(line); strings.Contains(log, line) {
+			if line = strings.Trim(line, "{} \n"); line != "" && strings.Contains(log, line) {
 				found = append(found, line)
 			}
 		}

@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/jobs/outbox"
-	"github.com/counterfoil-iap/counterfoil/shared/simulator"
 )
 
 // historyDays is longer than any story.
@@ -38,14 +37,14 @@ func agenda(present time.Time) []appointment {
 func (w *world) playHistory(ctx context.Context, present time.Time) error {
 	sender := outbox.New(w.parts.Env, w.parts.Stores)
 	var failure error
-	w.notified = func(_ *simulator.Notification, r reply) {
+	w.notified = func(_, _ string, r reply) {
 		failure = errors.Join(failure, r.expect(http.StatusOK), sender.Run(ctx))
 	}
-	defer func() { w.notified = func(*simulator.Notification, reply) {} }()
+	defer func() { w.notified = func(string, string, reply) {} }()
 
 	advanceTo := func(end time.Time) {
 		for failure == nil && w.apple.Now().Before(end) {
-			w.apple.Advance(min(end.Sub(w.apple.Now()), day/2))
+			w.advanceTo(w.apple.Now().Add(min(end.Sub(w.apple.Now()), day/2)))
 			failure = errors.Join(failure, sender.Run(ctx), ctx.Err())
 		}
 	}

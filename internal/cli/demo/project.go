@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
+	"github.com/counterfoil-iap/counterfoil/shared/playsim"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
 )
 
@@ -43,19 +44,24 @@ const projectFile = `projects:
     shared_secret: env:SHARED_SECRET
     test_roots: [%q]
     app_store_api: {issuer_id: %q, key_id: %q, private_key: "env:API_KEY"}
+    google_play:
+      package_names: [` + bundleID + `]
+      service_account: env:PLAY_KEY
+      push: {email: ` + pushEmail + `, audience: "` + pushAudience + `"}
     webhooks:
       - {id: backend, url: %q, secrets: ["env:WEBHOOK_SECRET"]}
       - {id: helpdesk, url: %q, secrets: ["env:WEBHOOK_SECRET"], events: [billing_issue, refunded]}
     products:
       ` + monthly + `: {entitlements: [pro]}
       ` + yearly + `: {entitlements: [pro]}
+      ` + playPro + `: {entitlements: [pro]}
       ` + premium + `: {entitlements: [pro, premium]}
       ` + season + `: {entitlements: [season], duration: P3M}
       ` + lifetime + `: {entitlements: [themes]}
       ` + coins + `: {credits: {coins: 100}}
 `
 
-// newConfig describes the demo's app, with Apple and the app's backend both played at standIn.
+// newConfig describes the demo's app, with the stores and the app's backend all played at standIn.
 func newConfig(standIn, secretKey, root string, key simulator.APIKey) (*config.Config, error) {
 	cfg, err := config.Parse(fmt.Appendf(nil, projectFile,
 		config.Digest(secretKey), root, key.IssuerID, key.ID, standIn+backendPath, standIn+helpdeskPath))
@@ -68,5 +74,6 @@ func newConfig(standIn, secretKey, root string, key simulator.APIKey) (*config.C
 		VerifyReceipt: production.VerifyReceipt, VerifyReceiptSandbox: sandbox.VerifyReceipt,
 		Partner: production.Partner, PartnerSandbox: sandbox.Partner, OCSP: production.OCSP,
 	}
+	cfg.Projects[0].GoogleURLs = config.GoogleURLs(playsim.URLsAt(standIn))
 	return cfg, nil
 }

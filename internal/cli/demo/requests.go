@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"strings"
 
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
@@ -55,7 +56,7 @@ func (w *world) deliver(n *simulator.Notification) error {
 		return err
 	}
 	answer := w.call(http.MethodPost, notificationsPath, body)
-	w.notified(n, answer)
+	w.notified("Apple", strings.TrimSpace(n.Type+" "+n.Subtype), answer)
 	return answer.expect(http.StatusOK)
 }
 
@@ -64,6 +65,7 @@ type claim struct {
 	UserID      string `json:"user_id"`
 	Transaction string `json:"signed_transaction_info,omitempty"`
 	Receipt     string `json:"receipt_data,omitempty"`
+	Token       string `json:"purchase_token,omitempty"`
 }
 
 // post sends a claim as the app would, unless making it failed.

@@ -62,7 +62,7 @@ func (s *Server) UnclaimedTransaction() string { return s.world.latest(unclaimed
 // LostOrder is the order id on the invoice for a purchase that only Apple knows of.
 func (s *Server) LostOrder() string { return s.world.latest(lostUser).OrderID }
 
-// Serve answers on a listener until ctx ends, with the simulator's clock following the real one.
+// Serve answers on a listener until ctx ends, with the simulators' clocks following the real one.
 func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	var clock sync.WaitGroup
 	defer clock.Wait()
@@ -70,7 +70,7 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	defer stop()
 	clock.Go(func() {
 		for ctx.Err() == nil {
-			s.world.apple.AdvanceTo(s.world.Now())
+			s.world.advanceTo(s.world.Now())
 			select {
 			case <-ctx.Done():
 			case <-time.After(time.Second / 4):

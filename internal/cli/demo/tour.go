@@ -1,6 +1,7 @@
 package demo
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -10,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/counterfoil-iap/counterfoil/internal/jobs/outbox"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
@@ -24,8 +26,8 @@ type tour struct {
 	err error
 }
 
-// Tour takes a purchase, a renewal and a refund through the handlers, printing each request and its
-// answer. It fails at the first answer that is not what the simulator's own record calls for.
+// Tour takes a purchase, a renewal and a refund from Apple, and then a purchase from Google, through the handlers.
+// It prints each request and its answer. It fails at the first answer that is not what the simulator's own record calls for.
 func Tour(ctx context.Context, out io.Writer, o Options) (err error) {
 	w, err := newWorld(ctx, o, o.Now().Truncate(time.Hour))
 	if err != nil {
@@ -37,8 +39,8 @@ func Tour(ctx context.Context, out io.Writer, o Options) (err error) {
 
 func (w *world) tour(ctx context.Context, out io.Writer) error {
 	t := &tour{world: w, out: out}
-	w.notified = t.showNotification
-	fmt.Fprint(out, "A simulated App Store signs each proof below. The handlers are the ones that run on Lambda.\n")
+	w.notified = func(store, kind string, r reply) { t.show(store, kind, r, http.StatusOK) }
+	fmt.Fprint(out, "The App Store and Google Play are simulated. The handlers are the ones that run on Lambda.\n")
 
 	t.heading("1. A customer buys %s", premium)
 	proof, err := w.buy(tourUser, premium)
@@ -66,6 +68,17 @@ func (w *world) tour(ctx context.Context, out io.Writer) error {
 
 	t.heading("4. Proof saved from before the refund gains nothing")
 	t.post(proof, standing{"revoked", "", isotime.Of(renewal.Expires)})
+
+	t.heading("5. On Android, the same user buys %s from Google Play", playYearly)
+	if proof, err = w.buyOnPlay(tourUser, playYearly); err != nil {
+		return err
+	}
+	paid := standing{"active", "pro", isotime.Of(w.google.Account(tourUser).Purchases()[0].Items[0].Expires)}
+	t.post(proof, paid)
+
+	t.heading("6. Counterfoil acknowledges it to Google, and one answer covers both stores")
+	t.err = cmp.Or(t.err, outbox.New(w.parts.Env, w.parts.Stores).Run(ctx), w.acknowledged(proof))
+	t.query(paid)
 	return errors.Join(t.err, ctx.Err())
 }
 
@@ -75,12 +88,12 @@ func (t *tour) heading(format string, args ...any) {
 	}
 }
 
-func (t *tour) showNotification(n *simulator.Notification, r reply) {
-	t.show("Apple", strings.TrimSpace(n.Type+" "+n.Subtype), r, http.StatusOK)
-}
-
 func (t *tour) post(proof claim, want standing) {
-	brief := fmt.Sprintf(`{"user_id": %q, "signed_transaction_info": "%.8s..."}`, proof.UserID, proof.Transaction)
+	field := "signed_transaction_info"
+	if proof.Token != "" {
+		field = "purchase_token"
+	}
+	brief := fmt.Sprintf(`{"user_id": %q, %q: "%.8s..."}`, proof.UserID, field, proof.Transaction+proof.Token)
 	r := t.call(http.MethodPost, receiptsPath, schema.Encode(proof))
 	t.show("App", brief, r, http.StatusCreated)
 	t.check(r, want)
@@ -128,7 +141,7 @@ func (t *tour) check(r reply, want standing) {
 		return
 	}
 	got := standing{answer.Status, strings.Join(answer.Entitlements, " "), answer.End}
-	if len(answer.Subscriptions) == 1 {
+	if len(answer.Subscriptions) > 0 {
 		got.End = answer.Subscriptions[0].End
 	}
 	if got != want {

@@ -1,4 +1,4 @@
-// Package demo runs Counterfoil's real handlers against the App Store simulator, on a store that is thrown away.
+// Package demo runs Counterfoil's real handlers against the App Store and Google Play simulators, on a table that is thrown away.
 // [Tour] prints one purchase's life, and [Open] makes a server that already has customers.
 package demo
 
@@ -8,10 +8,12 @@ import (
 	"encoding/base64"
 	"errors"
 	"log/slog"
+	"math"
 	"net"
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -20,6 +22,8 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/process"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/bolt"
 	"github.com/counterfoil-iap/counterfoil/internal/wire"
+	"github.com/counterfoil-iap/counterfoil/shared/playapi"
+	"github.com/counterfoil-iap/counterfoil/shared/playsim"
 	"github.com/counterfoil-iap/counterfoil/shared/signtest"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
 )
@@ -34,17 +38,18 @@ type Options struct {
 	Log *slog.Logger
 }
 
-// world is one deployment, with the App Store and the app's backend played beside it.
+// world is one deployment, with the stores and the app's backend played beside it.
 type world struct {
 	Options
 	dir       string
 	secretKey string
 	secrets   map[string]string
 	apple     *simulator.Store
+	google    *playsim.Store
 	parts     *wire.Parts
 	handler   http.Handler
-	// notified hears how each of the simulator's notifications was answered.
-	notified func(*simulator.Notification, reply)
+	// notified hears how each of the stores' notifications was answered.
+	notified func(store, kind string, answer reply)
 	// live is set once the simulated past is over.
 	live    atomic.Bool
 	closers []func() error
@@ -53,7 +58,7 @@ type world struct {
 // newWorld starts the simulator's clock at start. Close the world to delete its files.
 func newWorld(ctx context.Context, o Options, start time.Time) (*world, error) {
 	w := &world{
-		Options: o, secretKey: "sk_demo_" + rand.Text(), notified: func(*simulator.Notification, reply) {},
+		Options: o, secretKey: "sk_demo_" + rand.Text(), notified: func(string, string, reply) {},
 		secrets: map[string]string{
 			"SHARED_SECRET":  rand.Text(),
 			"WEBHOOK_SECRET": "whsec_" + base64.StdEncoding.EncodeToString([]byte(rand.Text())),
@@ -66,6 +71,9 @@ func newWorld(ctx context.Context, o Options, start time.Time) (*world, error) {
 }
 
 func (w *world) build(ctx context.Context, start time.Time) error {
+	if err := w.openGoogle(start); err != nil {
+		return err
+	}
 	signer, err := signtest.New(signtest.Options{Now: w.now})
 	if err != nil {
 		return err
@@ -98,6 +106,8 @@ func (w *world) build(ctx context.Context, start time.Time) error {
 		return err
 	}
 	w.parts = wire.New(env)
+	// Months pass in a moment, so Google's quotas must not set the pace.
+	w.parts.Play.Tune = func(c *playapi.Config) { c.RateScale = math.Inf(1) }
 	w.handler = server.Handler(w.parts)
 	return nil
 }
@@ -114,7 +124,7 @@ func (w *world) openStore() (file *bolt.Table, err error) {
 	return file, nil
 }
 
-// serveStandIn plays Apple's servers and the app's webhook endpoints on a free loopback port.
+// serveStandIn plays the stores' servers and the app's webhook endpoints on a free loopback port.
 func (w *world) serveStandIn(ctx context.Context) (url string, err error) {
 	hooks, err := w.webhookReceiver()
 	if err != nil {
@@ -131,15 +141,16 @@ func (w *world) serveStandIn(ctx context.Context) (url string, err error) {
 	srv := &http.Server{Handler: mux, ReadHeaderTimeout: 10 * time.Second}
 	go func() { _ = srv.Serve(listener) }() // it ends when closed, and callers report any earlier end
 	w.closers = append(w.closers, srv.Close)
-	return "http://" + listener.Addr().String(), nil
+	url = "http://" + listener.Addr().String()
+	return url, w.serveGoogle(mux, url)
 }
 
-// now is the simulator's clock until the world is live, and then the real one.
+// now is the later of the simulators' clocks until the world is live, and then the real one.
 func (w *world) now() time.Time {
 	if w.live.Load() {
 		return w.Now()
 	}
-	return w.apple.Now()
+	return slices.MaxFunc([]time.Time{w.apple.Now(), w.google.Now()}, time.Time.Compare)
 }
 
 func (w *world) close() (err error) {
