@@ -32,13 +32,13 @@ func newSimulate(env *Env) *cobra.Command {
 	var f simulateFlags
 	cmd := &cobra.Command{
 		Use:   "simulate [NAME | FILE]",
-		Short: "Play a purchase scenario against a local App Store",
+		Short: "Play a purchase scenario against a local App Store and Google Play",
 		Long: `Simulate plays a shipped scenario, or your own YAML file, through the real handlers on a
 throwaway store, and prints what the customer could access when. It calls nothing outside the
 process. The status is 1 if an expectation fails. A shipped scenario buys one of your own
 products, if there is a counterfoil.yaml in this folder or you give --config.
 
-With --serve it is an App Store on loopback for a running server, driven over HTTP.`,
+With --serve it plays the stores on loopback for a running server, driven over HTTP.`,
 		Example: `  counterfoil simulate --list
   counterfoil simulate upgrade-and-refund
   counterfoil simulate --print grace-period > mine.yaml
@@ -59,7 +59,7 @@ With --serve it is an App Store on loopback for a running server, driven over HT
 	flags.BoolVar(&f.list, "list", false, "list the shipped scenarios")
 	flags.BoolVar(&f.print, "print", false, "print a shipped scenario's YAML, to start your own from")
 	flags.BoolVar(&f.json, "json", false, "print the timeline as JSON")
-	flags.BoolVar(&f.serve, "serve", false, "serve Apple's endpoints and a control API until interrupted")
+	flags.BoolVar(&f.serve, "serve", false, "serve the stores' endpoints and a control API until interrupted")
 	flags.StringVar(&f.listen, "listen", "127.0.0.1:8090", "serve on this loopback `ADDR`")
 	flags.StringVar(&f.notify, "notify", "", "send notifications to this `URL`")
 	flags.StringVar(&f.keys, "keys", "", "keep the root and credentials in this `FOLDER`, so that they outlast the run")
@@ -218,7 +218,7 @@ func (f *simulateFlags) serveStore(ctx context.Context, env *Env, s *scenario.Sc
 		return err
 	}
 	base := "http://" + listener.Addr().String()
-	fmt.Fprintf(env.Stderr, "The App Store is at %s. Add these lines to the project in a development config, and start the server:\n\n", base)
+	fmt.Fprintf(env.Stderr, "The simulator is at %s. Add these lines to the project in a development config, and start the server:\n\n", base)
 	if err := live.WriteConfig(env.Stdout, base); err != nil {
 		return errors.Join(err, listener.Close())
 	}
@@ -228,7 +228,7 @@ Then drive it. Its clock starts in the past, because a server refuses proofs fro
   curl %[1]s/control/steps -d '{steps: [{buy: %[2]q, user: user_1}, {wait: 40 days}]}'
   curl -X POST %[1]s/control/scenario    # do the steps of the scenario that was named
   curl -X POST %[1]s/control/present     # bring the clock up to the present
-  curl %[1]s/control                     # the clock, and Apple's own record
+  curl %[1]s/control                     # the clock, and the stores' own record
 
 On sale: %[3]s
 `, base, onSale[0], strings.Join(onSale, ", "))

@@ -17,6 +17,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
+	"github.com/counterfoil-iap/counterfoil/shared/playsim"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
@@ -46,7 +47,13 @@ func runApp(t *testing.T, r *rig.Rig, mode string, products ...string) (state ap
 	mux := http.NewServeMux()
 	mux.Handle("/v1/", r.Handler)
 	mux.HandleFunc("/receipt", func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write(schema.Encode(r.Receipt("ann"))) })
-	mux.HandleFunc("/play", func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write(schema.Encode("token.AO-J1Oabc")) })
+	mux.HandleFunc("/play", func(w http.ResponseWriter, _ *http.Request) {
+		token := "token.AO-J1Oabc"
+		if r.Google != nil {
+			token = r.Google.Account("ann").Purchases()[0].Token
+		}
+		_, _ = w.Write(schema.Encode(token))
+	})
 	mux.HandleFunc("/buy", func(w http.ResponseWriter, req *http.Request) {
 		id, jws := buy(r, "ann", req.FormValue("product"), simulator.AppAccountToken(req.FormValue("token")))
 		_, _ = w.Write(schema.Encode(fields{"id": id, "jws": jws}))
@@ -84,6 +91,36 @@ func TestThePluginBuys(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestThePluginBuysOnGooglePlay(t *testing.T) {
+	open := func(t *testing.T, product string, options ...playsim.Option) *rig.Rig {
+		t.Parallel()
+		r := rig.New(t, rig.Options{Google: func(*playsim.Config) {}})
+		testenv.Must(r.Google.Account("ann").Buy(product, options...))
+		return r
+	}
+	t.Run("unlock", func(t *testing.T) {
+		r := open(t, rig.Lifetime)
+		if got := runApp(t, r, "play", rig.Lifetime); got.Finished != 1 || !slices.Equal(got.Owned, []string{rig.Lifetime}) || r.Get("ann").Status != "active" {
+			t.Errorf("%+v", got)
+		}
+	})
+	t.Run("consumable sent twice", func(t *testing.T) {
+		r := open(t, rig.Coins)
+		runApp(t, r, "play", rig.Coins)
+		r.RunOutbox()
+		got := runApp(t, r, "play", rig.Coins)
+		if balances := r.Get("ann").Balances; got.Finished != 1 || len(balances) != 1 || balances[0].Amount != 100 {
+			t.Errorf("the app has %+v, and the balances are %+v", got, balances)
+		}
+	})
+	t.Run("pending", func(t *testing.T) {
+		r := open(t, rig.Lifetime, playsim.PayLater())
+		if got := runApp(t, r, "play", rig.Lifetime); len(got.Owned)+len(got.Entitlements) > 0 || r.Get("ann").Status != "none" {
+			t.Errorf("%+v", got)
+		}
+	})
 }
 
 func TestThePluginKeepsAPlayPurchaseThatTheProjectCannotCheck(t *testing.T) {

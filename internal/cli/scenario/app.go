@@ -92,13 +92,14 @@ func (g *stage) replay(st *step) error {
 	return g.post(st, "the old", proof)
 }
 
-var proofNames = map[string]string{asJWS: "JWS", asReceipt: "receipt", asAppTransaction: "app transaction"}
+var proofNames = map[string]string{asJWS: "JWS", asToken: "purchase token", asReceipt: "receipt", asAppTransaction: "app transaction"}
 
 func postBody(st *step, proof, user string) []byte {
 	body := struct {
 		JWS       string `json:"signed_transaction_info,omitempty"`
 		Receipt   string `json:"receipt_data,omitempty"`
 		App       string `json:"signed_app_transaction,omitempty"`
+		Token     string `json:"purchase_token,omitempty"`
 		User      string `json:"user_id,omitempty"`
 		Anonymous bool   `json:"anonymous,omitempty"`
 	}{JWS: proof, Anonymous: st.Anonymous}
@@ -107,6 +108,9 @@ func postBody(st *step, proof, user string) []byte {
 	}
 	if st.Proof == asAppTransaction {
 		body.JWS, body.App = "", proof
+	}
+	if st.Proof == asToken {
+		body.JWS, body.Token = "", proof
 	}
 	if user != nobody {
 		body.User = user
@@ -145,6 +149,10 @@ func (g *stage) race(st *step) error {
 	if err != nil {
 		return err
 	}
+	return g.postAtOnce(st, proof)
+}
+
+func (g *stage) postAtOnce(st *step, proof string) error {
 	g.tell(Action, "%d posts of %s arrive at once", len(st.Users), st.Race)
 	answers := make([]reply, len(st.Users))
 	var posts errgroup.Group

@@ -71,7 +71,7 @@ func (s *Scenario) checkExpectation(doc *yamlfile.Document, path string, e *expe
 		oneOf(doc, path+".status", &e.Status, "active", "expired", "revoked", "none")
 	}
 	if e.State != "" {
-		oneOf(doc, path+".state", &e.State, "active", "grace_period", "billing_retry", "expired", "revoked")
+		oneOf(doc, path+".state", &e.State, "active", "grace_period", "billing_retry", "paused", "expired", "revoked")
 	}
 	for i := range e.Events {
 		oneOf(doc, yamlfile.Item(path+".events", i), &e.Events[i], purchase.EventTypes()...)
@@ -148,7 +148,7 @@ func (e *expectation) compareCustomer(m *misses, v *view) {
 
 func (e *expectation) record(v *view) *customer.Subscription {
 	for i, s := range v.answer.Subscriptions {
-		if e.Product == "" || s.ProductID == e.Product {
+		if e.Product == "" || s.ProductID == e.Product || withoutPlan(s.ProductID) == e.Product {
 			return &v.answer.Subscriptions[i]
 		}
 	}

@@ -98,8 +98,14 @@ func newAPIKey() ([]byte, error) {
 // WriteConfig writes the lines of a project in counterfoil.yaml that point it at the simulator served at base.
 func (l *Live) WriteConfig(w io.Writer, base string) error {
 	k, production, sandbox := l.keys, simulator.URLsAt(base, simulator.Production), simulator.URLsAt(base, simulator.Sandbox)
-	_, err := fmt.Fprintf(w, `    test_roots: [%q]
-    shared_secret: %q
+	_, err := fmt.Fprintf(w, "    test_roots: [%q]\n", k.signer.Fingerprint().String())
+	if err == nil && l.stage.google != nil {
+		err = l.writeGoogleConfig(w, base)
+	}
+	if err != nil || !l.stage.ownApple {
+		return err
+	}
+	_, err = fmt.Fprintf(w, `    shared_secret: %q
     v1_notifications: true
     app_store_api:
       issuer_id: %s
@@ -113,7 +119,7 @@ func (l *Live) WriteConfig(w io.Writer, base string) error {
       partner: %s
       partner_sandbox: %s
       ocsp: %s
-`, k.signer.Fingerprint().String(), "file:"+filepath.Join(k.dir, sharedSecretFile), k.api.IssuerID, k.api.ID, "file:"+filepath.Join(k.dir, apiKeyFile),
+`, "file:"+filepath.Join(k.dir, sharedSecretFile), k.api.IssuerID, k.api.ID, "file:"+filepath.Join(k.dir, apiKeyFile),
 		production.ServerAPI, sandbox.ServerAPI, production.VerifyReceipt, sandbox.VerifyReceipt, production.Partner, sandbox.Partner, production.OCSP)
 	return err
 }

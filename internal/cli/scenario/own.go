@@ -73,6 +73,8 @@ func (s *Scenario) Feature(own status.Catalogue) (note string) {
 	for _, id := range slices.Sorted(maps.Keys(own)) {
 		_, taken := s.file.Products[id]
 		p := guessTerms(id, own[id])
+		// A base plan marks a product as Google's.
+		taken = taken || withoutPlan(id) != id && !s.file.Steps[i].onPlay()
 		if !taken && len(own[id].Entitlements) > 0 && p.Kind == lead.Kind && (chosen.ID == "" || p.Period == lead.Period && chosen.Period != lead.Period) {
 			chosen = p
 		}
@@ -96,6 +98,7 @@ func (s *Scenario) Feature(own status.Catalogue) (note string) {
 			s.project.Products[id] = listed
 		}
 	}
+	s.file.Products[chosen.ID] = s.file.Products[lead.ID]
 	featured := lead
 	featured.ID = chosen.ID
 	s.onSale[chosen.ID], s.project.Products[chosen.ID] = featured, s.project.Products[lead.ID]
@@ -120,6 +123,9 @@ func (st *step) renameProduct(from, to string) {
 				value.SetString(to)
 			}
 		}
+	}
+	if st.Replacing == from {
+		st.Replacing = to
 	}
 	if st.Expect == nil {
 		return

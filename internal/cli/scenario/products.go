@@ -12,7 +12,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
-// product is what App Store Connect knows of a product, and perhaps its line in the catalogue.
+// product is what App Store Connect or Play Console knows of a product, and perhaps its line in the catalogue.
 type product struct {
 	Type          simulator.Kind `yaml:"type"`
 	Period        length         `yaml:"period"`
@@ -22,6 +22,8 @@ type product struct {
 	MonthlyPrice  price          `yaml:"monthly_price"`
 	Intro         *discount      `yaml:"intro"`
 	FamilySharing bool           `yaml:"family_sharing"`
+	Prepaid       bool           `yaml:"prepaid"`
+	Installments  int            `yaml:"installments"`
 
 	Entitlements []string         `yaml:"entitlements"`
 	Credits      map[string]int64 `yaml:"credits"`
@@ -56,7 +58,7 @@ func (s *Scenario) listProducts(doc *yamlfile.Document) {
 			oneOf(doc, path+".type", &own.Type,
 				simulator.AutoRenewable, simulator.NonRenewing, simulator.NonConsumable, simulator.Consumable, simulator.FreeSubscription)
 		}
-		p := own.forSale(id, catalogue[id])
+		p := own.forSale(id, catalogue.Of(id))
 		if err := sellable(p); err != nil && doc.Err() == nil {
 			doc.Addf(path, "%v", err)
 		}
@@ -117,12 +119,12 @@ func sellable(p simulator.Product) error {
 
 func (s *Scenario) checkProduct(doc *yamlfile.Document, path, id string) {
 	_, onSale := s.onSale[id]
-	_, listed := s.project.Products[id]
+	_, listed := s.project.Products.Find(id)
 	known := slices.Concat(slices.Sorted(maps.Keys(s.onSale)), slices.Sorted(maps.Keys(s.project.Products)))
 	switch {
 	case onSale:
 	case listed:
-		doc.Addf(path, "the catalogue does not say how Apple sells %q: under products, it %v", id, errUnknownKind)
+		doc.Addf(path, "the catalogue does not say how the store sells %q: under products, it %v", id, errUnknownKind)
 	case len(known) == 0:
 		doc.Addf(path, "unknown product %.100q; list it under products, or name a config that has it with --config", id)
 	default:

@@ -19,11 +19,14 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/cli/server"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/config/secret"
+	"github.com/counterfoil-iap/counterfoil/internal/jobs/outbox"
+	"github.com/counterfoil-iap/counterfoil/internal/jobs/reverify"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
 	"github.com/counterfoil-iap/counterfoil/internal/process"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/bolt"
 	"github.com/counterfoil-iap/counterfoil/internal/wire"
+	"github.com/counterfoil-iap/counterfoil/shared/playsim"
 	"github.com/counterfoil-iap/counterfoil/shared/signtest"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
 )
@@ -58,7 +61,15 @@ func (s *Scenario) Run(ctx context.Context) (result Result, err error) {
 	if err != nil {
 		return result, err
 	}
-	local := newLocalServer(s, db, signer, password, g.apple.Now)
+	if s.usesPlay() {
+		if err := g.openGoogle(playsim.Config{Push: pushSettings}); err != nil {
+			return result, err
+		}
+	}
+	local, err := newLocalServer(g, db, signer, password)
+	if err != nil {
+		return result, err
+	}
 	w := &watcher{stage: g, server: local, seen: map[string]*view{}, toldEvents: map[string]bool{}, disagreements: map[string]string{}}
 	g.receiver, g.audience, g.ledger = local, w, local.ledger
 	if err = g.perform(ctx, s.file.Steps); err != nil {
@@ -75,35 +86,49 @@ type localServer struct {
 	project *config.Project
 	handler http.Handler
 	ledger  *ledger.Ledger
+	// outbox and checker are the jobs, which run only for Google Play.
+	outbox  *outbox.Outbox
+	checker *reverify.Checker
 	// password is both the shared secret and the key of user tokens.
 	password string
 }
 
-func newLocalServer(s *Scenario, db storage.Table, signer *signtest.Signer, password string, now func() time.Time) *localServer {
+func newLocalServer(g *stage, db storage.Table, signer *signtest.Signer, password string) (l *localServer, err error) {
 	const reference = "env:PASSWORD"
-	project := *s.project
+	project := *g.project
 	project.TestRoots, project.SharedSecret, project.V1Notifications = []string{signer.Fingerprint().String()}, reference, true
-	if s.file.Settings.UserTokens {
+	if g.file.Settings.UserTokens {
 		project.UserTokens = &config.UserTokens{HMACSecret: reference}
 	}
 	env := &process.Env{
-		Config: &config.Config{Projects: []*config.Project{&project}}, Table: db, Now: now, Offline: true,
+		Config: &config.Config{Projects: []*config.Project{&project}}, Table: db, Now: g.apple.Now, Offline: true,
 		Secrets: &secret.Resolver{Getenv: func(string) string { return password }}, Log: slog.New(slog.DiscardHandler),
 	}
 	parts := wire.New(env)
-	return &localServer{env: env, project: &project, handler: server.Handler(parts), ledger: parts.Ledger, password: password}
+	l = &localServer{env: env, project: &project, ledger: parts.Ledger, password: password}
+	if g.google != nil {
+		err = l.askGoogle(parts, g.google.Store, g.packageName)
+	}
+	l.handler = server.Handler(parts)
+	return l, err
 }
 
 func (l *localServer) call(ctx context.Context, method, target string, body []byte, signedInAs string) (reply, error) {
-	request := httptest.NewRequestWithContext(ctx, method, target, bytes.NewReader(body))
+	authorization := ""
 	if l.project.UserTokens != nil && signedInAs != nobody {
 		claims := jwt.RegisteredClaims{Subject: signedInAs, ExpiresAt: jwt.NewNumericDate(l.env.Now().Add(time.Hour))}
 		token, err := jwt.NewWithClaims(jwt.SigningMethodHS256, claims).SignedString([]byte(l.password))
 		if err != nil {
 			return reply{}, err
 		}
-		request.Header.Set("Authorization", "Bearer "+token)
+		authorization = "Bearer " + token
 	}
+	return l.send(ctx, method, target, body, authorization)
+}
+
+func (l *localServer) send(ctx context.Context, method, target string, body []byte, authorization string) (reply, error) {
+	request := httptest.NewRequestWithContext(ctx, method, target, bytes.NewReader(body))
+	request.Header.Set("Authorization", authorization)
 	recorder := httptest.NewRecorder()
 	l.handler.ServeHTTP(recorder, request)
 	return reply{recorder.Code, recorder.Body.Bytes()}, ctx.Err()

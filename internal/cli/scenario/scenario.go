@@ -1,4 +1,4 @@
-// Package scenario plays a short YAML story of purchases through the App Store simulator and Counterfoil's
+// Package scenario plays a short YAML story of purchases through the stores' simulators and Counterfoil's
 // real handlers, and tells what the customer could access when.
 package scenario
 
@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
@@ -17,6 +18,7 @@ import (
 // file is what a scenario file holds.
 type file struct {
 	Description   string             `yaml:"description"`
+	Store         string             `yaml:"store"`
 	Start         date               `yaml:"start"`
 	App           string             `yaml:"app"`
 	Environment   string             `yaml:"environment"`
@@ -46,6 +48,9 @@ type Scenario struct {
 	// project has the user's catalogue and policies, and no secret or address of theirs.
 	project *config.Project
 	onSale  map[string]simulator.Product
+	// packageName is the Android app. ownApple and ownPlay say which stores the user's project sells on.
+	packageName       string
+	ownApple, ownPlay bool
 }
 
 // Load reads a scenario file. Project gives the catalogue and policies, and may be nil.
@@ -59,8 +64,17 @@ func Load(path string, project *config.Project) (*Scenario, error) {
 
 // Parse checks a scenario. The error is a [*yamlfile.Error] with every problem.
 func Parse(name string, text []byte, project *config.Project) (*Scenario, error) {
+	if project != nil && len(project.BundleIDs) == 0 {
+		return parse(name, text, project, playStore)
+	}
+	return parse(name, text, project, appStore)
+}
+
+// parse puts the steps on store, unless the file names another.
+func parse(name string, text []byte, project *config.Project, store string) (*Scenario, error) {
 	s := &Scenario{name: name}
 	doc := yamlfile.Decode(text, &s.file)
+	oneOf(doc, "store", &s.file.Store, store, otherStore(store))
 	oneOf(doc, "environment", &s.file.Environment, "production", "sandbox")
 	oneOf(doc, "notifications", &s.file.Notifications, simulator.V2, simulator.V1Unified, simulator.V1Earliest, simulator.V1Both, simulator.NoNotifications)
 	if s.file.Grace.from(defaultStart) > maxGrace {
@@ -78,18 +92,25 @@ func Parse(name string, text []byte, project *config.Project) (*Scenario, error)
 	return s, nil
 }
 
+// usesPlay reports whether the scenario needs Google Play.
+func (s *Scenario) usesPlay() bool {
+	return s.file.Store == playStore || slices.ContainsFunc(s.file.Steps, func(st step) bool { return st.onPlay() })
+}
+
 // Description returns the scenario's own line about itself.
 func (s *Scenario) Description() string { return s.file.Description }
 
 const (
 	day      = 24 * time.Hour
 	maxGrace = 28 * day
+
+	exampleApp = "com.example.app"
 )
 
 // adopt copies from the user's project only what decides answers. Whatever it leaves out cannot be called.
 func (s *Scenario) adopt(doc *yamlfile.Document, own *config.Project) {
 	if own == nil {
-		own = &config.Project{ID: "example", PublicKey: "pk_example", BundleIDs: []string{"com.example.app"}}
+		own = &config.Project{ID: "example", PublicKey: "pk_example", BundleIDs: []string{exampleApp}}
 	}
 	over := s.file.Settings
 	p := &config.Project{
@@ -97,6 +118,13 @@ func (s *Scenario) adopt(doc *yamlfile.Document, own *config.Project) {
 		Ownership: cmp.Or(over.Ownership, own.Ownership), Sandbox: cmp.Or(over.Sandbox, own.Sandbox),
 		SandboxUsers: own.SandboxUsers, SandboxLimit: cmp.Or(over.SandboxLimit.Duration, own.SandboxLimit),
 		CreditsSince: cmp.Or(over.CreditsSince, own.CreditsSince),
+	}
+	s.packageName, s.ownApple, s.ownPlay = exampleApp, len(own.BundleIDs) > 0, own.GooglePlay != nil
+	if s.ownPlay {
+		s.packageName = own.GooglePlay.PackageNames[0]
+	}
+	if !s.ownApple {
+		p.BundleIDs = []string{exampleApp}
 	}
 	if over.SandboxUsers != nil {
 		p.SandboxUsers = over.SandboxUsers

@@ -25,7 +25,7 @@ func TestShippedScenarios(t *testing.T) {
 	disagree := []string{
 		"family-sharing", "first-receipt", "lost-notification", "notification-first", "racing-claims", "refund-then-late-renewal",
 		"sandbox-allow", "sandbox-allowlist", "sandbox-deny", "server-outage", "user-tokens",
-		"credits-since", "deleted-customer", "sandbox-renewals",
+		"play-refunds", "credits-since", "deleted-customer", "sandbox-renewals",
 	}
 	for _, name := range scenario.Names() {
 		t.Run(name, func(t *testing.T) {
@@ -42,7 +42,7 @@ func TestShippedScenarios(t *testing.T) {
 				t.Errorf("disagreements: %q", flagged)
 			}
 			for _, e := range r.Timeline {
-				if e.Kind == scenario.Notification && e.HTTPStatus != 0 && e.HTTPStatus != http.StatusOK {
+				if e.Kind == scenario.Notification && e.HTTPStatus != 0 && e.HTTPStatus != http.StatusOK && name != "play-outage" {
 					t.Error(e.Text)
 				}
 			}

@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -16,13 +17,14 @@ import (
 
 	"github.com/counterfoil-iap/counterfoil/internal/text/isotime"
 	"github.com/counterfoil-iap/counterfoil/internal/text/yamlfile"
+	"github.com/counterfoil-iap/counterfoil/shared/playsim"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
 )
 
 // headStart is how far in the past a served clock begins, since a server refuses proofs dated in its future.
 const headStart = 90 * day
 
-// Live is a simulated App Store that serves Apple's endpoints, and takes steps over HTTP.
+// Live serves the simulated stores' endpoints, and takes steps over HTTP.
 type Live struct {
 	keys *Keys
 	log  io.Writer
@@ -48,6 +50,15 @@ func (s *Scenario) Live(keys *Keys, notifyURL string, now func() time.Time, log 
 	if g.apple.Now().After(now()) {
 		return nil, errors.New("start is in the future, and a server refuses what is signed there")
 	}
+	if s.ownPlay || s.usesPlay() {
+		key, err := keys.playKey()
+		// Each retry is a real request, so they are further apart than Pub/Sub's.
+		push := pushSettings
+		push.MaxBackoff = 6 * time.Hour
+		if err = cmp.Or(err, g.openGoogle(playsim.Config{Seed: rand.Uint64(), Key: key, WallClock: now, Push: push})); err != nil {
+			return nil, err
+		}
+	}
 	g.receiver, g.audience, g.latest = to, noAudience{}, now
 	return &Live{keys: keys, log: log, stage: g}, nil
 }
@@ -61,10 +72,15 @@ func (l *Live) perform(ctx context.Context, steps []step) ([]Entry, error) {
 	return l.stage.timeline, err
 }
 
-// Handler serves Apple's endpoints, and the control API under /control.
+// Handler serves the stores' endpoints, and the control API under /control.
 func (l *Live) Handler() http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("/", l.stage.apple.Handler())
+	if google, paths := l.stage.google, playsim.URLsAt(""); google != nil {
+		for _, path := range []string{"/androidpublisher/", paths.Token, paths.Certs} {
+			mux.Handle(path, google.Handler())
+		}
+	}
 	mux.HandleFunc("GET /control", func(w http.ResponseWriter, _ *http.Request) { l.answer(w, http.StatusOK, nil, nil) })
 	mux.HandleFunc("POST /control/steps", l.postSteps)
 	// Expectations go unchecked, since the server's clock is not the simulator's.
@@ -131,11 +147,14 @@ type controlEntry struct {
 type controlPurchase struct {
 	Account               string       `json:"account"`
 	ProductID             string       `json:"product_id"`
-	OriginalTransactionID string       `json:"original_transaction_id"`
+	OriginalTransactionID string       `json:"original_transaction_id,omitempty"`
 	TransactionID         string       `json:"transaction_id"`
 	State                 string       `json:"state"`
 	Access                bool         `json:"access"`
 	ExpiresDate           isotime.Time `json:"expires_date"`
+	Store                 string       `json:"store"`
+	PurchaseToken         string       `json:"purchase_token,omitempty"`
+	Acknowledged          *bool        `json:"acknowledged,omitempty"`
 }
 
 func (l *Live) answer(w http.ResponseWriter, status int, timeline []Entry, err error) {
@@ -144,9 +163,13 @@ func (l *Live) answer(w http.ResponseWriter, status int, timeline []Entry, err e
 	for _, account := range l.stage.accounts {
 		for _, p := range account.Purchases() {
 			a.Purchases = append(a.Purchases, controlPurchase{
-				account.Name(), p.ProductID, p.OriginalTransactionID, p.TransactionID, string(appleStates[p.State]), p.Access, isotime.Of(p.Expires),
+				Store: appStore, Account: account.Name(), ProductID: p.ProductID, OriginalTransactionID: p.OriginalTransactionID, TransactionID: p.TransactionID,
+				State: string(appleStates[p.State]), Access: p.Access, ExpiresDate: isotime.Of(p.Expires),
 			})
 		}
+	}
+	if l.stage.google != nil {
+		a.Purchases = append(a.Purchases, l.stage.google.record()...)
 	}
 	l.mu.Unlock()
 	if err != nil {
@@ -170,12 +193,14 @@ func (noAudience) expect(*step)         {}
 
 // remote is a server in another process. The app's posts go there too if its URL is Counterfoil's.
 type remote struct {
-	client                  *http.Client
-	notifications, receipts string
+	client                          *http.Client
+	notifications, pushes, receipts string
+	// awaited has the tokens that the server has had its time to acknowledge.
+	awaited []string
 }
 
 func newRemote(notifyURL string) (*remote, error) {
-	r := &remote{notifications: notifyURL, client: &http.Client{
+	r := &remote{notifications: notifyURL, pushes: notifyURL, client: &http.Client{
 		// As long as Apple waits.
 		Timeout: 5 * time.Second, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}}
@@ -186,31 +211,38 @@ func newRemote(notifyURL string) (*remote, error) {
 		return nil, errors.New("the notification URL must be like http://127.0.0.1:8080/v1/notifications/pk_myapp")
 	}
 	if base, key, ok := strings.Cut(notifyURL, "/v1/notifications/"); ok {
-		r.receipts = base + "/v1/receipts/" + key
+		key = strings.TrimSuffix(key, pushSuffix)
+		r.notifications, r.receipts = base+"/v1/notifications/"+key, base+"/v1/receipts/"+key
+		r.pushes = r.notifications + pushSuffix
 	}
 	return r, nil
 }
 
+var errNoURL = errors.New("no URL was given")
+
 func (r *remote) notify(ctx context.Context, body []byte) (reply, error) {
 	if r.notifications == "" {
-		return reply{}, errors.New("no URL was given")
+		return reply{}, errNoURL
 	}
-	return r.send(ctx, r.notifications, body)
+	return r.send(ctx, r.notifications, body, "")
 }
 
 func (r *remote) post(ctx context.Context, body []byte, _ string) (reply, error) {
 	if r.receipts == "" {
 		return reply{}, errNoApp
 	}
-	return r.send(ctx, r.receipts, body)
+	return r.send(ctx, r.receipts, body, "")
 }
 
-func (r *remote) send(ctx context.Context, address string, body []byte) (reply, error) {
+func (r *remote) send(ctx context.Context, address string, body []byte, authorization string) (reply, error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, address, bytes.NewReader(body))
 	if err != nil {
 		return reply{}, err
 	}
 	request.Header.Set("Content-Type", "application/json")
+	if authorization != "" {
+		request.Header.Set("Authorization", authorization)
+	}
 	response, err := r.client.Do(request)
 	if withURL, ok := errors.AsType[*url.Error](err); ok {
 		// The URL stays out of the error, since it may hold a key.

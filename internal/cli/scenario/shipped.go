@@ -43,7 +43,7 @@ func Shipped(name string, project *config.Project) (*Scenario, error) {
 	if err != nil {
 		return nil, err
 	}
-	return Parse(name, text, project)
+	return parse(name, text, project, appStore)
 }
 
 // Play runs a shipped scenario with no config, and writes its timeline. A failed expectation is an error.

@@ -18,9 +18,12 @@ import (
 	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
-// receiver is the server that the App Store and the app talk to.
+// receiver is the server that the stores and the app talk to.
 type receiver interface {
 	notify(ctx context.Context, body []byte) (reply, error)
+	push(ctx context.Context, body []byte, authorization string) (reply, error)
+	// work gives the server's jobs a turn. Unacknowledged lists the tokens that Google is waiting to hear of.
+	work(ctx context.Context, unacknowledged func() []string) error
 	// post sends the body of a receipts request, as the user who is signed in.
 	post(ctx context.Context, body []byte, signedInAs string) (reply, error)
 }
@@ -34,10 +37,12 @@ type audience interface {
 	expect(st *step)
 }
 
-// stage performs steps: it is Apple, the customers and their apps.
+// stage performs steps: it is the stores, the customers and their apps.
 type stage struct {
 	*Scenario
-	apple    *simulator.Store
+	apple *simulator.Store
+	// google is nil where nothing is sold on Google Play.
+	google   *playShop
 	receiver receiver
 	audience audience
 	// ledger is nil where the server is another process.
@@ -53,7 +58,7 @@ type stage struct {
 	// held has the first proof that a device had of each transaction.
 	held     map[heldProof]string
 	delivery string
-	delayed  []*simulator.Notification
+	delayed  []func() error
 	waiting  bool
 	// lastPost is the HTTP status of the step's post, and failure whatever broke during a delivery.
 	lastPost int
@@ -99,7 +104,7 @@ func (g *stage) performStep(st *step) error {
 		g.tell(Note, "%s", st.Note)
 	}
 	if st.verb != "" {
-		if err := cmp.Or(verbs[st.verb].do(g, st), g.failure); err != nil {
+		if err := g.act(st); err != nil {
 			return err
 		}
 	}
@@ -113,6 +118,22 @@ func (g *stage) performStep(st *step) error {
 		g.audience.expect(st)
 	}
 	return nil
+}
+
+func (g *stage) act(st *step) error {
+	if st.onPlay() && g.google == nil {
+		return errors.New("nothing is sold on Google Play: give the project google_play, or the scenario store: play_store")
+	}
+	action, _ := st.action()
+	if err := cmp.Or(action.do(g, st), g.failure); err != nil {
+		return err
+	}
+	// An action takes a second. The App Store counts its own.
+	now := g.apple.Now()
+	if st.onPlay() {
+		now = now.Add(time.Second)
+	}
+	return cmp.Or(g.advanceTo(now), g.failure)
 }
 
 func (g *stage) add(e Entry) {
@@ -158,8 +179,7 @@ func (g *stage) wait(st *step) error {
 	g.waiting = true
 	defer func() { g.waiting = false }()
 	for g.apple.Now().Before(until) {
-		g.apple.AdvanceTo(g.nextStop(until))
-		if err := cmp.Or(g.ctx.Err(), g.failure, g.audience.look(true)); err != nil {
+		if err := cmp.Or(g.advanceTo(g.nextStop(until)), g.ctx.Err(), g.failure, g.audience.look(true)); err != nil {
 			return err
 		}
 		if len(g.timeline) > maxEntries {
@@ -171,6 +191,9 @@ func (g *stage) wait(st *step) error {
 
 func (g *stage) nextStop(until time.Time) time.Time {
 	stops := g.audience.changes()
+	if g.google != nil {
+		stops = append(stops, g.google.stops(g.apple.Now())...)
+	}
 	for _, a := range g.accounts {
 		for _, p := range a.Purchases() {
 			stops = append(stops, p.Expires, p.GraceExpires)
@@ -187,20 +210,25 @@ func (g *stage) nextStop(until time.Time) time.Time {
 var errNotDelivered = errors.New("not delivered")
 
 // notified takes each of Apple's attempts at a notification.
-func (g *stage) notified(n *simulator.Notification) (err error) {
+func (g *stage) notified(n *simulator.Notification) error {
+	return g.route(typeOf(n), func() error { return g.deliver(n) })
+}
+
+// route does with a notification what the last delivery step said.
+func (g *stage) route(name string, deliver func() error) (err error) {
 	switch g.delivery {
 	case deliverNever:
-		g.tell(Notification, "%s is lost", typeOf(n))
+		g.tell(Notification, "%s is lost", name)
 	case deliverLater:
-		g.tell(Notification, "%s is held up", typeOf(n))
-		g.delayed = append(g.delayed, n)
+		g.tell(Notification, "%s is held up", name)
+		g.delayed = append(g.delayed, deliver)
 	case deliverFails:
-		g.tell(Notification, "%s cannot reach the server", typeOf(n))
+		g.tell(Notification, "%s cannot reach the server", name)
 		return errNotDelivered
 	case deliverTwice:
-		err = errors.Join(g.deliver(n), g.deliver(n))
+		err = errors.Join(deliver(), deliver())
 	default:
-		err = g.deliver(n)
+		err = deliver()
 	}
 	if g.waiting {
 		g.failure = cmp.Or(g.failure, g.audience.look(false))
@@ -232,7 +260,7 @@ func (g *stage) setDelivery(st *step) error {
 	g.delivery = st.Delivery
 	g.tell(Action, "%s", map[string]string{
 		deliverOnce: "notifications arrive again", deliverTwice: "notifications now arrive twice", deliverLater: "notifications are now held up",
-		deliverNever: "notifications are now lost", deliverFails: "the server stops answering Apple",
+		deliverNever: "notifications are now lost", deliverFails: "the server stops answering notifications",
 	}[st.Delivery])
 	return nil
 }
@@ -247,8 +275,8 @@ func (g *stage) release(st *step) error {
 		order = "newest"
 	}
 	g.tell(Action, "the held notifications arrive, %s first", order)
-	for _, n := range g.delayed {
-		_ = g.deliver(n) // the timeline has the outcome
+	for _, deliver := range g.delayed {
+		_ = deliver() // the timeline has the outcome
 	}
 	g.delayed, g.delivery = nil, deliverOnce
 	return nil

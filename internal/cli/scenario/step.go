@@ -54,6 +54,21 @@ type step struct {
 	Commitment bool    `yaml:"commitment"`
 	Percent    float64 `yaml:"percent"`
 
+	// These are Google Play's alone.
+	Pause      string   `yaml:"pause"`
+	Pay        string   `yaml:"pay"`
+	Abandon    string   `yaml:"abandon"`
+	Outage     string   `yaml:"outage"`
+	For        length   `yaml:"for"`
+	AddOns     []string `yaml:"add_ons"`
+	Replacing  string   `yaml:"replacing"`
+	Mode       string   `yaml:"mode"`
+	Pending    bool     `yaml:"pending"`
+	OutsideApp bool     `yaml:"outside_app"`
+	AccountID  string   `yaml:"account_id"`
+	KeepAccess bool     `yaml:"keep_access"`
+
+	Store       string   `yaml:"store"`
 	Account     string   `yaml:"account"`
 	User        string   `yaml:"user"`
 	Users       []string `yaml:"users"`
@@ -147,11 +162,12 @@ var verbs = map[string]verb{
 	"announce":       {"| account product subtype", (*stage).announce},
 }
 
-var details = strings.Fields("seats commitment percent users quantity app_account_token offer transaction reason days price needs_consent subtype product" + posting)
+var details = strings.Fields("seats commitment percent users quantity app_account_token offer transaction reason days price needs_consent subtype product" +
+	" for add_ons replacing mode pending outside_app account_id keep_access" + posting)
 
 // product returns the product that the step is about, if its verb takes one.
 func (st *step) product() string {
-	return cmp.Or(st.Buy, st.Cancel, st.Resume, st.Refund, st.ReverseRefund, st.RequestRefund, st.DeclineRefund, st.Finish, st.Extend,
+	return cmp.Or(st.Buy, st.Pause, st.Pay, st.Abandon, st.Cancel, st.Resume, st.Refund, st.ReverseRefund, st.RequestRefund, st.DeclineRefund, st.Finish, st.Extend,
 		st.ExtendAll, st.RaisePrice, st.AcceptPrice, st.Withdraw, st.Restore, st.Post, st.Replay, st.Race, st.AddSeats, st.RefundSeats, st.Migrate, st.Product)
 }
 
@@ -159,8 +175,8 @@ func (s *Scenario) checkSteps(doc *yamlfile.Document, steps []step) {
 	for i := range steps {
 		st, path := &steps[i], yamlfile.Item("steps", i)
 		st.line = doc.Line(path)
-		if findVerb(doc, path, st) {
-			checkDetails(doc, path, st.verb)
+		if findVerb(doc, path, st) && s.checkStore(doc, path, st) {
+			checkDetails(doc, path, st)
 			s.checkValues(doc, path, st)
 		}
 		if st.Expect != nil {
@@ -170,7 +186,9 @@ func (s *Scenario) checkSteps(doc *yamlfile.Document, steps []step) {
 }
 
 func findVerb(doc *yamlfile.Document, path string, st *step) bool {
-	found := slices.DeleteFunc(slices.Sorted(maps.Keys(verbs)), func(name string) bool { return !doc.Has(path + "." + name) })
+	names := slices.AppendSeq(slices.Collect(maps.Keys(verbs)), maps.Keys(playVerbs))
+	slices.Sort(names)
+	found := slices.DeleteFunc(slices.Compact(names), func(name string) bool { return !doc.Has(path + "." + name) })
 	switch {
 	case len(found) > 1:
 		doc.Addf(path, `has both %s and %s: start each step with "- "`, found[0], found[1])
@@ -186,11 +204,16 @@ func findVerb(doc *yamlfile.Document, path string, st *step) bool {
 	return true
 }
 
-func checkDetails(doc *yamlfile.Document, path, name string) {
-	required, _, _ := strings.Cut(verbs[name].details, "|")
+func checkDetails(doc *yamlfile.Document, path string, st *step) {
+	name := st.verb
+	action, _ := st.action()
+	required, _, _ := strings.Cut(action.details, "|")
 	for _, key := range details {
 		switch has := doc.Has(path + "." + key); {
-		case has && !slices.Contains(strings.Fields(verbs[name].details), key):
+		case has && slices.Contains(strings.Fields(action.details), key):
+		case has && slices.Contains(strings.Fields(verbs[name].details+" "+playVerbs[name].details), key):
+			doc.Addf(path+"."+key, "does not go with %s on %s", name, storeNames[st.Store])
+		case has:
 			doc.Addf(path+"."+key, "does not go with %s", cmp.Or(name, "a step that does nothing"))
 		case !has && slices.Contains(strings.Fields(required), key):
 			doc.Addf(path, "%s also needs %s", name, key)
@@ -206,7 +229,7 @@ func (s *Scenario) checkValues(doc *yamlfile.Document, path string, st *step) {
 	case id != "":
 		s.checkProduct(doc, at, id)
 	case st.verb != "" && st.Wait.IsZero() && st.WaitUntil.at.IsZero() &&
-		cmp.Or(st.Billing, st.ShareWith, st.StopSharing, st.Delivery, st.Release, st.Resend, st.Announce, st.Merge, st.Delete, st.Download, st.Launch) == "":
+		cmp.Or(st.Outage, st.Billing, st.ShareWith, st.StopSharing, st.Delivery, st.Release, st.Resend, st.Announce, st.Merge, st.Delete, st.Download, st.Launch) == "":
 		doc.Addf(at, "needs a value")
 	}
 	st.Account = cmp.Or(st.Account, defaultAccount)
@@ -217,7 +240,9 @@ func (s *Scenario) checkValues(doc *yamlfile.Document, path string, st *step) {
 		}
 	}
 	checkSale(doc, path, st)
-	if st.verb == "buy" || st.verb == "restore" || st.verb == "add_seats" {
+	if st.onPlay() {
+		s.checkPlayValues(doc, path, st)
+	} else if st.verb == "buy" || st.verb == "restore" || st.verb == "add_seats" {
 		oneOf(doc, path+".proof", &st.Proof, asJWS, asReceipt, asNothing)
 	} else {
 		oneOf(doc, path+".proof", &st.Proof, asJWS, asReceipt)

@@ -54,6 +54,9 @@ func (w *watcher) look(settled bool) error {
 	if settled {
 		w.compareWithApple()
 	}
+	if settled && w.google != nil {
+		w.compareWithGoogle()
+	}
 	return nil
 }
 
@@ -194,11 +197,9 @@ func (w *watcher) difference(a *simulator.Account, p simulator.Purchase) string 
 
 func (w *watcher) creditDifference() string {
 	var paid, held int64
-	for _, a := range w.accounts {
-		for id, product := range w.project.Products {
-			for _, each := range product.Credits {
-				paid += each * int64(a.Units(id))
-			}
+	for id, product := range w.project.Products {
+		for _, each := range product.Credits {
+			paid += each * int64(w.unitsSold(id))
 		}
 	}
 	// A UUID in two spellings is one user.
@@ -214,5 +215,17 @@ func (w *watcher) creditDifference() string {
 	if paid == held {
 		return ""
 	}
-	return fmt.Sprintf("by Apple's record %d credits are paid for, but users have %d", paid, held)
+	return fmt.Sprintf("by the store's record %d credits are paid for, but users have %d", paid, held)
+}
+
+func (w *watcher) unitsSold(id string) (units int) {
+	for _, a := range w.accounts {
+		units += a.Units(id)
+	}
+	if w.google != nil {
+		for _, a := range w.google.accounts {
+			units += a.Units(id)
+		}
+	}
+	return units
 }

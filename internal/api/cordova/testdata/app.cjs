@@ -51,7 +51,7 @@ const native = {
   getAvailableProducts: ([ids]) => ids.map((productId) => ({ productId, title: productId, price: '$1', price_amount_micros: 1e6, price_currency_code: 'USD' })),
   getPurchases: () => playListener({ type: 'setPurchases', data: { purchases: [] } }),
   async buy([productId]) {
-    const google = { orderId: 'GPA.1', packageName: 'com.example.app', productId, purchaseTime: Date.now(), purchaseToken: await device(`/play?product=${productId}`) };
+    const google = { orderId: 'GPA.1', packageName: 'com.example.android', productId, purchaseTime: Date.now(), purchaseToken: await device(`/play?product=${productId}`) };
     const purchase = { ...google, productIds: [productId], getPurchaseState: 1, purchaseState: 0, acknowledged: false, signature: 'c2ln', receipt: JSON.stringify(google) };
     playListener({ type: 'purchasesUpdated', data: { purchases: [purchase] } });
   },
