@@ -32,6 +32,13 @@ func (e *edit) claimByPost(posted *status.Purchase, signed status.Instant, opts 
 	if n := len(posted.Transactions); n > 0 {
 		shown.At = min(posted.Transactions[n-1].Start, e.now)
 	}
+	// A receipt lists every period, so it shows a return after a lapse that the summary has since dropped.
+	periods := status.Periods(*posted, e.project.Products)
+	for i := 1; i < len(periods); i++ {
+		if periods[i].Bought && periods[i-1].Until < periods[i].From && periods[i-1].UpgradedAt == 0 {
+			e.returned = periods[i].From
+		}
+	}
 	if e.now-shown.At < justPaid {
 		shown.Proof = signed
 	}
@@ -198,6 +205,9 @@ func (e *edit) paymentBy(periods []status.Period, shown schema.Payer) int {
 		if p.From > claimed.At+rounding || near(p.From, claimed.At) && near(p.From, shown.At) && (signedFirst || e.tokenNamesClaimant) {
 			return i
 		}
+	}
+	if len(periods) > 0 && e.returned > claimed.At+rounding && e.returned <= periods[0].From {
+		return 0
 	}
 	return -1
 }

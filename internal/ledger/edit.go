@@ -34,6 +34,8 @@ type edit struct {
 	// taker is the user whose claim made them an owner, and tokenNamesClaimant says that a new token names the one who claims.
 	taker              string
 	tokenNamesClaimant bool
+	// returned is when the posted proof shows that the customer last paid after a lapse.
+	returned status.Instant
 	// follows is the product of the purchase that this one has just replaced, if any.
 	follows string
 	// checked says that this is a check, after which a period that has ended may be called expired.

@@ -292,3 +292,19 @@ func TestATokenNamesANewUserAtTheirFirstPost(t *testing.T) {
 	testenv.Check(t, r.Ledger.Transfer(t.Context(), r.Project, r.PurchaseID(plan), "old", ""))
 	wantRefused(t, r.Post(token, own))
 }
+
+func TestAPayerWhoseFirstReceiptComesAfterRenewalsHasIt(t *testing.T) {
+	r := rig.New(t, rig.Options{
+		Project: func(p *config.Project) { p.Ownership = config.TransferIfInactive }, Simulator: func(c *simulator.Config) { c.Notifications = simulator.V1Unified },
+	})
+	account := r.Apple.Account("ann")
+	testenv.Must(account.Buy(rig.Monthly))
+	r.Claim("old", r.Receipt("ann"))
+	testenv.Check(t, account.SetAutoRenew(rig.Monthly, false))
+	r.Apple.Advance(40 * day)
+	testenv.Must(account.Buy(rig.Monthly))
+	r.Apple.Advance(130 * day)
+	r.Claim("new", r.Receipt("ann"))
+	wantStanding(t, r, "new", 0, "pro")
+	wantRefused(t, r.Post("old", r.Receipt("ann")))
+}
