@@ -66,7 +66,7 @@ func (f demoFlags) options(env *Env) demo.Options {
 	if f.verbose {
 		handler = slog.NewJSONHandler(env.Stderr, nil)
 	}
-	return demo.Options{Now: env.Now, Log: slog.New(handler)}
+	return demo.Options{Now: env.Now, Log: slog.New(handler), Crowd: demo.Crowd}
 }
 
 func runDemo(ctx context.Context, env *Env, f demoFlags) error {

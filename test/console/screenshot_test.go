@@ -10,11 +10,12 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
+	"github.com/counterfoil-iap/counterfoil/internal/cli/demo"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 )
 
 var (
-	update      = flag.Bool("update", false, "remake docs/console.png")
+	update      = flag.Bool("update", false, "remake docs/overview.png and docs/console.png")
 	screenshots = flag.String("screenshots", "", "save a picture of each page in this folder")
 )
 
@@ -72,6 +73,7 @@ func TestEveryPageFitsEachScreen(t *testing.T) {
 	s.see("#key", "")
 	s.fits("sign-in")
 	s.signIn(s.base + "/console")
+	s.see(".headlines", "MRR")
 	s.fits("home")
 	for _, user := range []string{"user_upgrade", "user_retry", "user_passes", "user_coins", "user_granted"} {
 		s.openCustomer(user)
@@ -93,19 +95,27 @@ func TestEveryPageFitsEachScreen(t *testing.T) {
 	s.fits("checker")
 }
 
-func TestPictureForTheManual(t *testing.T) {
-	file := filepath.Join(testenv.Root(t), "docs", "console.png")
+func TestPicturesForTheManual(t *testing.T) {
+	overview, customer := filepath.Join(testenv.Root(t), "docs", "overview.png"), filepath.Join(testenv.Root(t), "docs", "console.png")
 	if *update {
-		s := signedIn(t)
-		s.emulate(1200, 900, "light")
+		s := crowdedSite(t, demo.Crowd)
+		downTo := func(last, file string) {
+			s.emulate(1200, 900, "light")
+			s.see(last, "")
+			bottom := eval[float64](s.tab, "document.activeElement.blur(), "+find(last, "")+".getBoundingClientRect().bottom")
+			s.emulate(1200, int64(bottom), "light")
+			testenv.Check(t, os.WriteFile(file, run(s.tab, chromedp.CaptureScreenshot()), 0o644))
+		}
+		s.signIn(s.base + "/console")
+		s.see(".headlines", "MRR")
+		s.fits("crowd")
+		downTo(".activity tr:nth-child(4)", overview)
 		s.openCustomer("user_upgrade")
-		bottom := eval[float64](s.tab, `document.querySelector('[aria-label="Purchases"]').getBoundingClientRect().bottom`)
-		s.emulate(1200, int64(bottom)+15, "light")
-		testenv.Check(t, os.WriteFile(file, run(s.tab, chromedp.CaptureScreenshot()), 0o644))
+		downTo(`[aria-label="Purchases"]`, customer)
 	}
-	info, err := os.Stat(file)
-	testenv.Check(t, err)
-	if info.Size() > 200_000 {
-		t.Errorf("%s is %d bytes, which is too heavy for the README", file, info.Size())
+	for _, file := range []string{overview, customer} {
+		if size := testenv.Must(os.Stat(file)).Size(); size > 200_000 {
+			t.Errorf("%s is %d bytes, which is too heavy for the README", file, size)
+		}
 	}
 }

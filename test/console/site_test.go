@@ -31,11 +31,13 @@ type site struct {
 // present is where each test's clock starts, so that the simulated customers' dates are known.
 var present = time.Date(2027, 3, 20, 9, 41, 0, 0, time.UTC)
 
-func newSite(t *testing.T) *site {
+func newSite(t *testing.T) *site { return crowdedSite(t, 0) }
+
+func crowdedSite(t *testing.T, crowd int) *site {
 	chromium(t)
 	started := time.Now()
 	server, err := demo.Open(t.Context(), demo.Options{
-		Now: func() time.Time { return present.Add(time.Since(started)) }, Log: slog.New(slog.DiscardHandler),
+		Now: func() time.Time { return present.Add(time.Since(started)) }, Log: slog.New(slog.DiscardHandler), Crowd: crowd,
 	})
 	testenv.Check(t, err)
 	listener, err := net.Listen("tcp", "127.0.0.1:0")

@@ -20,9 +20,9 @@ type appointment struct {
 	do   action
 }
 
-// agenda puts every story's steps in order. Each story keeps its own time of day.
-func agenda(present time.Time) []appointment {
-	var all []appointment
+// agenda puts every story's steps, and the crowd's, in order. Each story keeps its own time of day.
+func agenda(present time.Time, others int) []appointment {
+	all := crowd(others, present)
 	for i, s := range stories {
 		for _, step := range s.steps {
 			ago := time.Duration(step.daysAgo)*day + time.Duration(i)*37*time.Minute
@@ -48,7 +48,7 @@ func (w *world) playHistory(ctx context.Context, present time.Time) error {
 			failure = errors.Join(failure, sender.Run(ctx), ctx.Err())
 		}
 	}
-	for _, a := range agenda(present) {
+	for _, a := range agenda(present, w.Crowd) {
 		if advanceTo(a.at); failure != nil {
 			return failure
 		}

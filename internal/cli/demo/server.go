@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/cli/server"
+	"github.com/counterfoil-iap/counterfoil/internal/jobs/report"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/text/textenc"
 )
@@ -45,6 +46,9 @@ func (s *Server) prepare(ctx context.Context, present time.Time) error {
 	s.world.live.Store(true)
 	proof, err := s.world.buy(newUser, yearly)
 	if err != nil {
+		return err
+	}
+	if err := report.Compute(ctx, s.world.parts.Env); err != nil {
 		return err
 	}
 	return os.WriteFile(s.ProofFile(), schema.Encode(proof), 0o600)

@@ -36,6 +36,8 @@ type Options struct {
 	Now func() time.Time
 	// Log gets the server's log.
 	Log *slog.Logger
+	// Crowd is how many ordinary customers a server has, beside those with a story.
+	Crowd int
 }
 
 // world is one deployment, with the stores and the app's backend played beside it.

@@ -71,7 +71,7 @@ function purchases(report, user) {
   return card('Purchases',
     blocks.length
       ? el('div', { class: 'stack divided' }, blocks)
-      : empty('No subscription or unlock. If the customer says they paid, search for the order id on their invoice from Apple or Google.'),
+      : empty('No subscription or unlock. If the customer says they paid, search for the order id on their invoice.'),
     notShown(report.omitted.purchases, 'older purchase'),
     tokens.length > 0 && facts([['Linked app account tokens', joined(tokens.map(id), ', '), 'wide']]));
 }
