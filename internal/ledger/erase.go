@@ -78,6 +78,10 @@ func (l *Ledger) isAlias(ctx context.Context, project *config.Project, id, user 
 	if err != nil || !schema.SameUser(named.User, user) && !named.Presumed {
 		return false, err
 	}
+	// The backend has yet to hear that this id lost what it was presumed to have, and would never hear it after a deletion.
+	if watch, _, err := read[schema.Watch](u, u.customer(id).Watch()); named.Presumed && err == nil && len(watch.Entitlements) > 0 {
+		return false, nil
+	}
 	// An id that is no UUID may be a real user's without a mark. It is one if its timeline shows more than that it held purchases for others.
 	if named.Presumed && !schema.IsUUID(id) {
 		var own bool

@@ -64,7 +64,7 @@ func (e *edit) followToken(poster string) error {
 // came, since it might have been no user's. [unit.record] has read the profile, which the post then creates.
 func (e *edit) tokenAwaits(user string) bool {
 	t := e.lastWithToken()
-	return t != nil && schema.IsUUID(user) && schema.SameUser(t.AccountToken, user) && t.Start > e.head.Moved &&
+	return t != nil && mayBeToken(e.project, user) && schema.SameUser(t.AccountToken, user) && t.Start > e.head.Moved &&
 		e.seen[e.customer(user).Profile()].Version == 0
 }
 
