@@ -13,6 +13,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/shared/storekit"
 	"github.com/counterfoil-iap/counterfoil/shared/verifyreceipt"
 )
@@ -80,7 +81,37 @@ func (s *Store) NotifyV1(ctx context.Context, project *config.Project, body []by
 	if err != nil {
 		return nil, purchase.Refuse(purchase.InvalidField, "Not a version 1 notification: "+err.Error())
 	}
+	if err := s.checkOwnPurchases(ctx, project, &proof, password); err != nil {
+		return nil, err
+	}
 	return s.notify(ctx, project, proof, ledger.Options{Pushed: true})
+}
+
+// checkOwnPurchases keeps one app's secret from vouching for what is stored as another's. A V1 body names its app itself.
+func (s *Store) checkOwnPurchases(ctx context.Context, project *config.Project, proof *purchase.Proof, password string) error {
+	if len(project.Apps) == 0 {
+		return nil
+	}
+	for i := range proof.Purchases {
+		heads, err := s.ledger.Heads(ctx, schema.PurchaseID{Project: project.ID, Realm: proof.Realm, OriginalID: proof.Purchases[i].OriginalID})
+		if err != nil && !schema.IsDamaged(err) {
+			return err
+		}
+		if err != nil || heads[0] == nil || !project.HasBundleID(heads[0].Summary.BundleID) {
+			continue
+		}
+		secret, err := s.SharedSecret(ctx, project, heads[0].Summary.BundleID)
+		if err != nil {
+			return err
+		}
+		if !SameSecret(password, secret) {
+			return &purchase.Refusal{
+				Kind: purchase.WrongSharedSecret, Reason: "The notification is about a purchase in another of the project's apps, which has a different shared secret.",
+				Suggestion: "Compare the notification's bid with the purchase's app.",
+			}
+		}
+	}
+	return nil
 }
 
 // SameSecret compares a password with a secret in constant time. Nothing matches an empty secret.

@@ -1,6 +1,7 @@
 package appstore_test
 
 import (
+	"encoding/json"
 	"fmt"
 	"net/http"
 	"slices"
@@ -73,6 +74,47 @@ func TestAGroupKeepsTheSeatsThatStand(t *testing.T) {
 			"renewed $47940 x5; renewed $47940 x5; renewed $47940 x5; refund_reversed $11970 x8;",
 		})
 		equal(t, "the transactions", len(testenv.Must(r.Ledger.History(t.Context(), r.PurchaseID(added))).Purchase.Transactions), 5)
+	}
+}
+
+func TestOneAddedSeatIsNoCopyOfItsPeriod(t *testing.T) {
+	for _, first := range []int{1, 5} {
+		for _, receiptFirst := range []bool{false, true} {
+			r := rig.New(t, rig.Options{Simulator: func(c *simulator.Config) { c.AddedSeatsShareLineItem, c.Deliver = true, nil }})
+			ann := r.Apple.Account("ann")
+			deliver := func() {
+				for _, n := range r.Apple.Notifications() {
+					testenv.Check(t, r.Deliver(n))
+				}
+			}
+			want := func(when string, seats int) {
+				t.Helper()
+				got := r.Get("ann")
+				equal(t, fmt.Sprintf("from %d seats, with the receipt first %t, %s the answer", first, receiptFirst, when),
+					fmt.Sprint(got.Entitlements, *got.Subscriptions[0].Seats), fmt.Sprint("[premium pro] ", seats))
+			}
+			bought := testenv.Must(ann.Buy(rig.Premium, simulator.Seats(first)))
+			for range 2 {
+				r.Apple.Advance(day)
+				testenv.Must(ann.AddSeats(rig.Premium, 1))
+			}
+			if receiptFirst {
+				r.Claim("ann", r.Receipt("ann"))
+			}
+			deliver()
+			r.Claim("ann", r.Receipt("ann"))
+			want("after two were added", first+2)
+			r.Apple.Advance(day)
+			testenv.Check(t, ann.RefundSeats(rig.Premium, 1))
+			deliver()
+			r.Claim("ann", r.Receipt("ann"))
+			want("after one was refunded", first+1)
+			r.Apple.Advance(day)
+			testenv.Check(t, ann.Refund(bought.ID, simulator.OtherReason))
+			deliver()
+			r.Claim("ann", r.Receipt("ann"))
+			equal(t, "the number of entitlements after a refund of all", len(r.Get("ann").Entitlements), 0)
+		}
 	}
 }
 
@@ -153,6 +195,32 @@ func TestEachAppHasItsOwnSettings(t *testing.T) {
 		checked := rig.Decode[struct{ Way string }](r, r.Admin("POST", "/purchases/"+bought.ID+"/reverify", ""), http.StatusOK)
 		equal(t, "the way of the check", checked.Way, "server_api")
 	}
+}
+
+func TestOneAppsSecretCannotChangeAnothersPurchase(t *testing.T) {
+	const second, secret = "com.example.second", "the second app's secret"
+	r := rig.New(t, rig.Options{
+		Secrets:   map[string]string{"SECOND": secret},
+		Simulator: func(c *simulator.Config) { c.Notifications, c.Deliver = simulator.V1Unified, nil },
+		Project: func(p *config.Project) {
+			p.BundleIDs, p.Apps = append(p.BundleIDs, second), map[string]config.App{second: {SharedSecret: "env:SECOND"}}
+		},
+	})
+	bought := r.Buy("ann", rig.Monthly)
+	r.Apple.Advance(day)
+	earlier := len(r.Apple.Notifications())
+	testenv.Check(t, r.Apple.Account("ann").Refund(bought.ID, simulator.OtherReason))
+	refund := r.Apple.Notifications()[earlier]
+	var body map[string]json.RawMessage
+	testenv.Check(t, json.Unmarshal(testenv.Must(refund.Body()), &body))
+	for _, bundleID := range []string{rig.BundleID, second} {
+		body["password"], body["bid"] = testenv.Must(json.Marshal(secret)), testenv.Must(json.Marshal(bundleID))
+		reply := r.Do(http.MethodPost, "/v1/notifications/"+rig.PublicKey, testenv.Must(json.Marshal(body)))
+		equal(t, "the answer for "+bundleID, reply.Code(), "AUTH_INVALID_SHARED_SECRET")
+	}
+	equal(t, "what ann has", r.Get("ann").Entitlements, []string{"pro"})
+	testenv.Check(t, r.Deliver(refund))
+	equal(t, "the number of entitlements after Apple's own", len(r.Get("ann").Entitlements), 0)
 }
 
 func TestMassExtensionAndAccountToken(t *testing.T) {

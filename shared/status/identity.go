@@ -13,7 +13,7 @@ type identity struct {
 
 // identities is rule 1. Restores mint new transaction ids, so a subscription period is also known by
 // its web order line item id, and a non-consumable by when it was first bought.
-func (t *Transaction) identities(nonConsumable bool, into []identity) []identity {
+func (t *Transaction) identities(nonConsumable bool, lots lotStarts, into []identity) []identity {
 	for _, id := range t.IDs {
 		into = append(into, identity{transactionID: id})
 	}
@@ -25,7 +25,7 @@ func (t *Transaction) identities(nonConsumable bool, into []identity) []identity
 	case t.WebOrderID != "":
 		// Added seats may have the web order line item id of the period that they join, but begin later.
 		into = append(into, identity{webOrderID: t.WebOrderID, firstBought: t.Start / 1000})
-		if !t.ForGroup() {
+		if !t.ForGroup() && lots[t.ID()] == 0 {
 			into = append(into, identity{webOrderID: t.WebOrderID})
 		}
 	}
@@ -40,12 +40,14 @@ func foldCopies(all []Transaction) []Transaction {
 	nonConsumable := slices.ContainsFunc(all, func(t Transaction) bool {
 		return t.Kind == NonConsumable || t.Kind == FreeSubscription
 	})
+	lots := lotStartsOf(all)
 	holder := make(map[identity]int, 2*len(all))
 	foldedInto := make([]int, len(all))
 	var keys []identity
 	for i := range all {
 		foldedInto[i] = i
-		keys = all[i].identities(nonConsumable, keys[:0])
+		lots.separate(&all[i])
+		keys = all[i].identities(nonConsumable, lots, keys[:0])
 		for _, key := range keys {
 			j, seen := holder[key]
 			for seen && foldedInto[j] != j {

@@ -1,6 +1,9 @@
 package status
 
-import "cmp"
+import (
+	"cmp"
+	"slices"
+)
 
 // This file is rule 16: a subscription that is bought for a group has a transaction for each lot of seats.
 
@@ -21,6 +24,41 @@ func compareSeats(a, b Seats) int {
 // ForGroup reports seats that the customer bought. A receipt shows them only as a subscription's quantity.
 func (t *Transaction) ForGroup() bool {
 	return t.Seats.Count != 0 || t.Quantity > 1 && t.Expires != 0 && t.WebOrderID != "" && t.Ownership != Assigned
+}
+
+// lotStarts gives the second in which each transaction began that Apple has said is for seats. In a receipt, one added
+// seat can look like a restored copy of its period, and a refund of that seat would then revoke the whole group.
+type lotStarts map[string]Instant
+
+func lotStartsOf(all []Transaction) (lots lotStarts) {
+	for i := range all {
+		if all[i].Seats.Count == 0 {
+			continue
+		}
+		if lots == nil {
+			lots = lotStarts{}
+		}
+		for _, id := range all[i].IDs {
+			lots[id] = max(lots[id], all[i].Start/1000)
+		}
+	}
+	return lots
+}
+
+// separate takes from a transaction the ids of later seats that were taken for its copies before Apple said otherwise.
+func (lots lotStarts) separate(t *Transaction) {
+	if lots == nil || len(t.IDs) < 2 {
+		return
+	}
+	own := slices.DeleteFunc(slices.Clone(t.IDs), func(id string) bool { return lots[id] > t.Start/1000 })
+	if len(own) == 0 || len(own) == len(t.IDs) {
+		return
+	}
+	t.IDs = own
+	// A refund that only a receipt has shown may be that of the later seats. Apple's own word says whose it is.
+	if t.RevocationType == "" {
+		t.Revoked, t.Stamps.Revoked, t.RevocationReason = 0, 0, ""
+	}
 }
 
 // markAdditions finds the transactions that add seats to a period which another began.
