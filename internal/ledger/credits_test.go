@@ -6,6 +6,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
@@ -32,6 +33,13 @@ func wantCoins(t *testing.T, r *rig.Rig, user string, want int64) {
 func spend(r *rig.Rig, user, key string, coins int64) (bool, error) {
 	_, repeat, err := r.Ledger.Spend(r.T.Context(), r.Project, user, ledger.Spending{
 		IdempotencyKey: key, Environment: "Production", Amounts: map[string]int64{"coins": coins},
+	})
+	return repeat, err
+}
+
+func adjust(r *rig.Rig, user, key string, coins int64) (bool, error) {
+	_, repeat, err := r.Ledger.Adjust(r.T.Context(), r.Project, user, ledger.Spending{
+		IdempotencyKey: key, Environment: "Production", Amounts: map[string]int64{"coins": coins}, Reason: "goodwill",
 	})
 	return repeat, err
 }
@@ -140,29 +148,23 @@ func TestCoinsFromBeforeCreditsSinceNeverMoveABalance(t *testing.T) {
 
 func TestAnAdjustmentIsMadeOnceAndSurvivesRepairAndMerge(t *testing.T) {
 	r := rig.New(t, rig.Options{})
-	adjust := func(user, key string, coins int64) (bool, error) {
-		_, repeat, err := r.Ledger.Adjust(t.Context(), r.Project, user, ledger.Spending{
-			IdempotencyKey: key, Environment: "Production", Amounts: map[string]int64{"coins": coins}, Reason: "goodwill",
-		})
-		return repeat, err
-	}
-	if testenv.Must(adjust("ann", "a", 50)) || !testenv.Must(adjust("ann", "a", 50)) {
+	if testenv.Must(adjust(r, "ann", "a", 50)) || !testenv.Must(adjust(r, "ann", "a", 50)) {
 		t.Error("only the second call is a repeat")
 	}
 	wantCoins(t, r, "ann", 50)
 	if _, err := spend(r, "ann", "a", 50); !refusedAs(err, purchase.KeyReused) {
 		t.Errorf("a spend under an adjustment's key: %v", err)
 	}
-	if _, err := adjust("ann", "b", -51); !refusedAs(err, purchase.InsufficientBalance) {
+	if _, err := adjust(r, "ann", "b", -51); !refusedAs(err, purchase.InsufficientBalance) {
 		t.Errorf("removing more than there is: %v", err)
 	}
-	testenv.Must(adjust("ann", "b", -20))
+	testenv.Must(adjust(r, "ann", "b", -20))
 
 	// The simulator's coins are in another realm than those given before any purchase, and can still be spent.
 	bought := r.Buy("ann", rig.Coins)
 	testenv.Must(spend(r, "ann", "c", 100))
 	testenv.Check(t, r.Ledger.MergeCustomers(t.Context(), r.Project, "ann", "bob"))
-	if mended := repair(t, r); len(mended) > 0 || !testenv.Must(adjust("bob", "a", 50)) {
+	if mended := repair(t, r); len(mended) > 0 || !testenv.Must(adjust(r, "bob", "a", 50)) {
 		t.Errorf("the repair did %v, or the merge lost the key", mended)
 	}
 	wantCoins(t, r, "bob", 30)
@@ -173,8 +175,39 @@ func TestAnAdjustmentIsMadeOnceAndSurvivesRepairAndMerge(t *testing.T) {
 	// Credits may be added to a debt that they do not clear.
 	testenv.Must(spend(r, "bob", "d", 30))
 	testenv.Check(t, r.Apple.Account("ann").Refund(bought.ID, simulator.OtherReason))
-	testenv.Must(adjust("bob", "e", 10))
+	testenv.Must(adjust(r, "bob", "e", 10))
 	wantCoins(t, r, "bob", -90)
 	testenv.Check(t, r.Ledger.DeleteCustomer(t.Context(), r.Project, "bob"))
 	wantNoTrace(t, r, "bob", "goodwill")
+}
+
+func TestARetryUnderAnIDThatWasMergedAwayIsARepeat(t *testing.T) {
+	r := rig.New(t, rig.Options{})
+	testenv.Must(adjust(r, "install", "a", 50))
+	testenv.Must(spend(r, "install", "s", 20))
+	from := "install"
+	for _, to := range []string{"ann", "anna"} {
+		testenv.Check(t, r.Ledger.MergeCustomers(t.Context(), r.Project, from, to))
+		if !testenv.Must(spend(r, "install", "s", 20)) || !testenv.Must(adjust(r, "install", "a", 50)) {
+			t.Errorf("after the merge into %s, a retry counted as new", to)
+		}
+		wantCoins(t, r, "install", 0)
+		wantCoins(t, r, to, 30)
+		from = to
+	}
+}
+
+func TestRepairKeepsAdjustmentsWhenCoinsWentToSomebodyWhoIsDeleted(t *testing.T) {
+	r := rig.New(t, rig.Options{})
+	bought := testenv.Must(r.Apple.Account("bob").Buy(rig.Coins))
+	payers := r.JWS("bob", bought.ID)
+	r.Apple.Advance(time.Minute)
+	r.Claim("ann", r.JWS("bob", bought.ID))
+	testenv.Must(adjust(r, "ann", "while she had them", 5))
+	r.Claim("bob", payers)
+	wantCoins(t, r, "bob", 100)
+	testenv.Must(adjust(r, "ann", "afterwards", 50))
+	testenv.Check(t, r.Ledger.DeleteCustomer(t.Context(), r.Project, "bob"))
+	repair(t, r)
+	wantCoins(t, r, "ann", 55)
 }

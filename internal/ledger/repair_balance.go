@@ -74,11 +74,22 @@ func (r *repair) addUp(u *unit, user string, stored []storage.Item) (*tally, err
 	}
 	merges := map[string]bool{user: true}
 	// A restore can bring back a timeline from before a deletion. Its spends were of credits that are gone.
-	var bygone, current bool
+	bygone, current := map[string]bool{}, false
+	// These are the changes since the first bygone purchase. They count if it only went to somebody who was deleted later.
+	var doubtful []schema.Balance
 	err = r.eachEvent(u.ctx, u.customer(user), func(ev *purchase.Event) error {
 		t.gaps = t.gaps || ev.Reason == lostEvent
 		if ev.Type == purchase.Merged && ev.PreviousUserID != "" {
 			merges[ev.PreviousUserID] = true
+		}
+		if schema.SameUser(ev.PreviousUserID, user) {
+			delete(bygone, ev.OriginalTransactionID)
+		}
+		if len(bygone) == 0 {
+			for _, change := range doubtful {
+				t.add(change.Realm, change.Amounts)
+			}
+			doubtful = nil
 		}
 		if len(ev.Credits) == 0 || !schema.SameUser(ev.UserID, user) {
 			return nil
@@ -88,14 +99,20 @@ func (r *repair) addUp(u *unit, user string, stored []storage.Item) (*tally, err
 		case !known:
 			t.unsettled = true
 		case owned[ev.OriginalTransactionID]:
-			bygone, current = false, true
+			clear(bygone)
+			doubtful, current = nil, true
 		case ev.OriginalTransactionID != "" && !current:
 			heads, err := r.Heads(u.ctx, schema.PurchaseID{Project: u.project.ID, Realm: realm, OriginalID: ev.OriginalTransactionID})
 			if err != nil && !schema.IsDamaged(err) {
 				return err
 			}
-			bygone = bygone || err == nil && heads[0] != nil && heads[0].OwnerDeleted
-		case ev.OriginalTransactionID == "" && !bygone:
+			if err == nil && heads[0] != nil && heads[0].OwnerDeleted {
+				bygone[ev.OriginalTransactionID] = true
+			}
+		case ev.OriginalTransactionID != "":
+		case len(bygone) > 0:
+			doubtful = append(doubtful, schema.Balance{Realm: realm, Amounts: ev.Credits})
+		default:
 			t.add(realm, ev.Credits)
 		}
 		return nil

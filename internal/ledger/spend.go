@@ -41,15 +41,18 @@ func (l *Ledger) Adjust(ctx context.Context, project *config.Project, user strin
 func (l *Ledger) changeBalance(ctx context.Context, project *config.Project, user string, s Spending, kind purchase.EventType, change map[string]int64) (left schema.Balance, repeat bool, err error) {
 	digest, adjustment := sha256.Sum256([]byte(s.IdempotencyKey)), kind == purchase.CreditsAdjusted
 	err = l.transact(ctx, project, func(u *unit) error {
-		c := u.customer(user)
-		key := c.Key(schema.SpendPrefix + hex.EncodeToString(digest[:]))
+		key := u.customer(user).Key(schema.SpendPrefix + hex.EncodeToString(digest[:]))
 		// The balance is read first: a twin request that empties it meanwhile is then found below.
 		balance, err := u.balanceFor(user, s.Environment, change)
 		if err != nil {
 			return err
 		}
 		var earlier schema.Spend
-		if earlier, repeat, err = read[schema.Spend](u, key); err != nil {
+		earlier, repeat, err = read[schema.Spend](u, key)
+		if err == nil && !repeat && balance.Amounts == nil {
+			earlier, repeat, err = u.spendOfSurvivor(user, key.Sort)
+		}
+		if err != nil {
 			return err
 		}
 		if repeat {
@@ -73,6 +76,15 @@ func (l *Ledger) changeBalance(ctx context.Context, project *config.Project, use
 		return u.note(user, purchase.Event{Type: kind, Credits: change, Reason: s.Reason, Environment: s.Environment, Trust: balance.Realm.Trust.Label()})
 	})
 	return left, repeat, err
+}
+
+// spendOfSurvivor finds an idempotency key that a merge took away with the balance, for a retry that names the old id.
+func (u *unit) spendOfSurvivor(user, sort string) (schema.Spend, bool, error) {
+	survivor, err := u.mergedInto(user)
+	if err != nil || survivor == "" {
+		return schema.Spend{}, false, err
+	}
+	return read[schema.Spend](u, u.customer(survivor).Key(sort))
 }
 
 // shortOf returns a credit of which a change would take more than a balance has.
