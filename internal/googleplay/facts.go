@@ -137,7 +137,7 @@ func (r *reading) judge(p *status.Purchase, item *playapi.Item) {
 	case running, sub.State == playapi.StateCanceled && expiry > r.asked:
 		t.Expires = expiry
 	case sub.State == playapi.StateOnHold:
-		t.Expires, renewal.Billing.Retrying, renewal.Billing.Held = min(paidUntil, expiry, r.asked), true, true
+		t.Expires, renewal.Billing.Retrying = min(paidUntil, expiry, r.asked), true
 		if expiry <= r.asked && expiry > t.Expires {
 			renewal.Grace.End = expiry
 		}

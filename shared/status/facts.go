@@ -229,8 +229,6 @@ type Billing struct {
 	// Paused says that the customer has paused a Google Play subscription, and Resumes when it starts again.
 	Paused  bool    `json:"p,omitempty"`
 	Resumes Instant `json:"u,omitempty"`
-	// Held says that Google Play has the subscription on hold. After a pause, that can begin months after the period's end.
-	Held bool `json:"h,omitempty"`
 }
 
 // Grace is the billing grace period. A zero End with a stamp says that there is none.

@@ -49,8 +49,6 @@ func (p *Period) playState(renewal Renewal, now Instant) State {
 	switch billing := renewal.Billing; {
 	case billing.Paused:
 		return StatePaused
-	case billing.Held:
-		return StateBillingRetry
 	case now >= max(p.Until, renewal.Grace.End)+billing.Bridge:
 		return StateExpired
 	case billing.Retrying:

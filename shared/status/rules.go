@@ -236,7 +236,7 @@ func (p *Period) state(renewal Renewal, now Instant) State {
 	// an earlier period does not count for this one.
 	case now < renewal.Grace.End && renewal.Grace.Said >= p.From-earlyCharge:
 		return StateGracePeriod
-	case renewal.Billing.Bridge != 0 || renewal.Billing.Paused || renewal.Billing.Held:
+	case renewal.Billing.Bridge != 0 || renewal.Billing.Paused:
 		return p.playState(renewal, now)
 	case renewal.Billing.Retrying && renewal.Billing.Said >= max(p.From, p.Until-earlyCharge) && now < p.Until+retryFor:
 		return StateBillingRetry

@@ -104,6 +104,9 @@ func (a *appleShop) allowFor(s *sale, purchase simulator.Purchase, t simulator.T
 		s.exempt, s.unknown = extensionInV1, true
 	case a.Format == simulator.V1Earliest && (purchase.State == simulator.Grace || purchase.State == simulator.Retry):
 		s.state, s.exempt, s.unknown = status.StateExpired, billingInEarliestV1, checks
+	case a.Format == simulator.V1Earliest && checks && purchase.State == simulator.Expired && a.now().Before(purchase.Expires.Add(a.Grace)):
+		// A check may have learnt of a grace period that has since been cut short.
+		s.exempt, s.unknown = billingInEarliestV1, true
 	}
 }
 

@@ -169,7 +169,7 @@ func (t *title) update(holders []*user, now time.Time) {
 		if s.guessed = b.means == byAccount; s.guessed {
 			return true
 		}
-		if s.asked = s.asked || b.means != byToken; b.dated.After(s.shown) {
+		if s.asked = s.asked || b.means != byToken && b.means != byMerge; b.dated.After(s.shown) {
 			s.shown = b.dated
 		}
 		return true

@@ -24,13 +24,3 @@ func TestWhoeverPostedAPendingPurchaseIsItsPayer(t *testing.T) {
 		s.wants("ann", paid)
 	}
 }
-
-func TestAHoldThatFollowsAPauseIsStillAHold(t *testing.T) {
-	s := newShop(t)
-	testenv.Check(t, s.ann.Pause(s.BuyOnPlay("ann", rig.PlayMonthly).Token, "P3M"))
-	s.ann.FailBilling()
-	s.Advance(130 * day)
-	if got := s.Get("ann").Subscriptions[0]; got.State != "billing_retry" {
-		t.Errorf("%+v", got)
-	}
-}
