@@ -64,8 +64,8 @@ func (e *edit) divide(user string, periods []status.Period, leaving bool) schema
 		case t.Turn.UsedUp:
 			turn, ran = t.Turn, 0
 		case e.presumedWrong:
-			// A token that is no user has used nothing. The pass keeps its place behind those that had the same token.
-			if turn = (status.Turn{From: p.From, Length: t.Turn.Length}); p.From == t.Start && turn.Length == 0 {
+			// A token that is no user has used nothing. The pass has waited behind those that had the same token, but waits no longer.
+			if turn = (status.Turn{From: min(p.From, max(e.now, t.Start)), Length: t.Turn.Length}); turn.From == t.Start && turn.Length == 0 {
 				turn = status.Turn{}
 			}
 		case turn.Length == 0:

@@ -25,8 +25,17 @@ func (e *edit) followToken(poster string) error {
 		return nil
 	}
 	// Against an owner, a token counts only on something bought since they became one.
+	began := t.Start
+	for _, earlier := range slices.Backward(e.newFacts.Transactions) {
+		if earlier.AccountToken != t.AccountToken {
+			break
+		}
+		if began = min(began, earlier.Start); earlier.ByCustomer {
+			break
+		}
+	}
 	boughtSince := (t.ByCustomer || !firstToken) && !slices.ContainsFunc(e.head.Owners, func(o schema.Owner) bool {
-		return o.Since > t.Start && !o.Presumed
+		return o.Since > began && !o.Presumed
 	})
 	if len(shownOwners(e.head.Owners)) > 0 && !boughtSince {
 		return nil

@@ -116,10 +116,12 @@ func (p *Period) voidIfOvertaken(before []Period) bool {
 	t := &p.Transaction
 	for i := len(before) - 1; i >= 0 && p.From-before[i].From <= earlyCharge; i-- {
 		other := &before[i]
-		if other.Transaction.ProductID == t.ProductID || other.From >= p.From || other.Until <= p.From+sameMoment {
+		signedFirst := t.FirstSaid != 0 && t.FirstSaid <= other.From
+		// A plan that was bought after this one was charged replaces it, even if it is then cut short.
+		overlaps := other.Until > p.From+sameMoment || signedFirst && t.FirstSaid < other.From && other.Transaction.ByCustomer
+		if other.Transaction.ProductID == t.ProductID || other.From >= p.From || !overlaps {
 			continue
 		}
-		signedFirst := t.FirstSaid != 0 && t.FirstSaid <= other.From
 		flaggedAlone := t.UpgradeSaid != 0 && t.Revoked == 0 && !t.ByCustomer && other.Transaction.UpgradeSaid == 0
 		if signedFirst || flaggedAlone || t.Revoked < p.From && p.cancelledFor(other) {
 			// A refund that came before the change of plan is still a refund.
@@ -218,8 +220,8 @@ func (p *Period) state(renewal Renewal, now Instant) State {
 	if t.Commitment {
 		retryFor = commitmentBillingRetry
 	}
-	if p.onPlay {
-		// A hold can follow a pause of months, so it is counted from when Google last told of it.
+	if p.onPlay && renewal.Grace.End == 0 {
+		// A hold with no grace before it can follow a pause of months, so it is counted from when Google last told of it.
 		retryFor += max(0, renewal.Billing.Said-p.Until)
 	}
 	switch {

@@ -169,7 +169,9 @@ func TestFetchClaimsOnlyThePurchaseNamed(t *testing.T) {
 			outcomes := testenv.Must(f.Fetch(t.Context(), f.Project, purchase.AppStore, latest(account).ID, ledger.Options{User: "ann"}))
 			equal(t, "outcomes", len(outcomes), 2)
 			equal(t, "first outcome", outcomes[0].View.ID(f.Project.ID), f.PurchaseID(named))
-			equal(t, "owners of the other", len(f.head(other).Owners), 0)
+			// The other is hers only by her Apple Account, which is a guess that any post overrules.
+			equal(t, "the other's owner is inferred", f.head(other).Owners[0].Inferred, true)
+			f.Claim("bob", f.JWS("ann", other.ID))
 			f.wantAccess("ann", "pro")
 			equal(t, "checks left", f.run().Checked, 0)
 		})

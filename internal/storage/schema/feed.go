@@ -36,12 +36,12 @@ func InFeed(item storage.Item) bool { return strings.HasPrefix(item.Queue, "feed
 
 // UnownedEvent is the key of an event of a purchase that has never had an owner. Only the feed shows it.
 func (id PurchaseID) UnownedEvent(eventID string) storage.Key {
-	return storage.Key{Partition: "A" + strings.TrimPrefix(id.Partition(), "P"), Sort: EventPrefix + eventID}
+	return storage.Key{Partition: "E" + strings.TrimPrefix(id.Partition(), "P"), Sort: EventPrefix + eventID}
 }
 
 // HeadOfUnowned returns the key of the head that a [PurchaseID.UnownedEvent] is about, and false for any other key.
 func HeadOfUnowned(key storage.Key) (storage.Key, bool) {
-	rest, ok := strings.CutPrefix(key.Partition, "A#")
+	rest, ok := strings.CutPrefix(key.Partition, "E#")
 	return storage.Key{Partition: "P#" + rest, Sort: HeadSort}, ok
 }
 

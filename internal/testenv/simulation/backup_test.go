@@ -9,6 +9,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
+	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
 func (w *world) backupActions() []action {
@@ -115,6 +116,12 @@ func (w *world) moveUnderTraffic(p *person) error {
 	w.logf("the export is restored into an empty table")
 	w.restore(file, backup.Refuse)
 	for _, l := range w.mail.arrived[since:] {
+		// The export may not show which of two installs was the first to post a consumable. One of them has it.
+		for _, s := range w.salesWhere(func(s sale) bool { return s.kind == status.Consumable && slices.Contains(l.post.sales, s.id) }) {
+			if l.post.user != nil && l.post.user.anonymous {
+				w.title(s.id).add(bid{user: l.post.user, means: byTransfer, dated: w.now()})
+			}
+		}
 		w.insist(func() rig.Reply {
 			if l.notice != nil {
 				return w.submit(l.notice.request())
