@@ -62,7 +62,7 @@ func TestProblems(t *testing.T) {
 		"secret_keys: [{name: a, sha256: sk_hunter2, role: read}]":                                                              "holds a secret key",
 		`secret_keys: [{name: sk_hunter2, role: read, sha256: ` + Digest("a") + `}]`:                                            "not start with sk_",
 		`secret_keys: [{name: a, sha256: ` + Digest("a") + `}]`:                                                                 "is required: read, support or admin",
-		`secret_keys: [{name: a, role: supports, sha256: ` + Digest("a") + `}]`:                                                   `the nearest is "support"`,
+		`secret_keys: [{name: a, role: supports, sha256: ` + Digest("a") + `}]`:                                                 `the nearest is "support"`,
 		`secret_keys: [{name: a, role: read, sha256: ` + Digest("a") + `}, {name: a, role: read, sha256: ` + Digest("b") + `}]`: "repeats",
 		"secret_key_sha256: [sk_hunter2]":                                                                                       "holds a secret key",
 		"v1_notifications: true":                                                                                                "needs shared_secret",

@@ -170,7 +170,7 @@ func (r Record) decidedBy(i int, state State, catalogue Catalogue, now Instant) 
 	if t := &r.Transaction; t.Commitment {
 		cancelled := r.Renewal.Commitment.Cancelled
 		r.CommitmentRenews = r.AutoRenew && !cancelled
-		r.AutoRenew = r.AutoRenew && !(cancelled && t.CommitmentEnd != 0 && r.Until+sameMoment >= t.CommitmentEnd)
+		r.AutoRenew = r.AutoRenew && (!cancelled || t.CommitmentEnd == 0 || r.Until+sameMoment < t.CommitmentEnd)
 	}
 	r.Group, r.UsedIntro = r.Purchase.Earlier.Group, r.Purchase.Earlier.UsedIntro
 	for j := range r.Periods {

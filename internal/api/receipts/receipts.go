@@ -34,6 +34,7 @@ func (in *Intake) post(c *api.Call) error {
 	}
 	standing := recorded.Standing(recorded.Outcomes)
 	answer := render(&standing, recorded.Kind, recorded.Proof, recorded.Outcomes)
-	answer.Customer, answer.Warnings = recorded.Customer(), append(req.warnings, recorded.Warnings...)
+	req.warnings = append(req.warnings, recorded.Warnings...)
+	answer.Customer, answer.Warnings = recorded.Customer(), req.warnings
 	return api.JSON(c, http.StatusCreated, answer)
 }

@@ -240,11 +240,12 @@ func (s *Scenario) checkValues(doc *yamlfile.Document, path string, st *step) {
 		}
 	}
 	checkSale(doc, path, st)
-	if st.onPlay() {
+	switch {
+	case st.onPlay():
 		s.checkPlayValues(doc, path, st)
-	} else if st.verb == "buy" || st.verb == "restore" || st.verb == "add_seats" {
+	case st.verb == "buy" || st.verb == "restore" || st.verb == "add_seats":
 		oneOf(doc, path+".proof", &st.Proof, asJWS, asReceipt, asNothing)
-	} else {
+	default:
 		oneOf(doc, path+".proof", &st.Proof, asJWS, asReceipt)
 	}
 	oneOf(doc, path+".reason", &st.Reason, "other", "app_issue")

@@ -25,7 +25,8 @@ const (
 	PlayPremium      = "gold:monthly"
 	PlayAddOn        = "extra:monthly" // "news"
 
-	PlayTrial, PlayIntro = "trial", "intro"
+	PlayTrial = "trial"
+	PlayIntro = "intro"
 )
 
 func playProducts() []playsim.Product {

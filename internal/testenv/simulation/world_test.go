@@ -188,7 +188,7 @@ func (w *world) now() time.Time {
 	if !w.pinned.IsZero() {
 		return w.pinned
 	}
-	return w.Rig.Now()
+	return w.Now()
 }
 
 // action is something that happens to a person. It returns [errCannot] if it cannot happen now.
