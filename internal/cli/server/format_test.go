@@ -117,8 +117,7 @@ var openers = map[string]func(*testing.T, []byte) storage.Table{
 
 func TestEveryReleasedFormatGivesItsAnswers(t *testing.T) {
 	folders, _ := filepath.Glob("testdata/format*")
-	// A format's data set is recorded when the format is complete, so the newest may have none yet.
-	if len(folders) < max(storage.Format-1, 1) || len(folders) > storage.Format {
+	if len(folders) != storage.Format {
 		t.Fatalf("format %d has data sets %v: see TestRecordThisFormat", storage.Format, folders)
 	}
 	for _, folder := range folders {
