@@ -64,6 +64,22 @@ func TestOnePaidAppServesNoMoreUsersThanThePolicyAllows(t *testing.T) {
 	}
 }
 
+func TestEachFormOfAPaidAppUnlocksOneUser(t *testing.T) {
+	r := paidApp(t, config.Keep, simulator.Production)
+	unlocked := 0
+	for i, id := range []storekit.ID{"7", "", "7", "", "7", ""} {
+		r.Apple.Advance(time.Minute)
+		byApp, byReceipt := fmt.Sprint("a", i), fmt.Sprint("r", i)
+		launch(r, byApp, testenv.Must(rig.Signer().AppTransaction(storekit.AppTransaction{
+			ReceiptType: storekit.Production, BundleID: rig.BundleID, AppTransactionID: id,
+			OriginalPurchaseDate: storekit.DateOf(rig.Start), ReceiptCreationDate: storekit.DateOf(r.Now()),
+		})))
+		r.Post(byReceipt, r.Receipt("ann"))
+		unlocked += len(r.Get(byApp).Entitlements) + len(r.Get(byReceipt).Entitlements)
+	}
+	equal(t, "the number of users that three forms unlock, however often they are refreshed,", unlocked, 3)
+}
+
 func TestWhoPaidForTheApp(t *testing.T) {
 	sandbox := paidApp(t, config.Keep, simulator.Sandbox)
 	equal(t, "a tester's post", launch(sandbox, "ann", appTransaction(sandbox, "ann")).Status, http.StatusCreated)

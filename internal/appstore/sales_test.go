@@ -14,6 +14,7 @@ import (
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
+	"github.com/counterfoil-iap/counterfoil/shared/status"
 	"github.com/counterfoil-iap/counterfoil/shared/storekit"
 )
 
@@ -130,6 +131,60 @@ func TestAPartRefundTakesItsShare(t *testing.T) {
 		"refunded $990 %33333 -1000000; refunded $396 %40000 -400000; refund_reversed $990 +1000000; refunded $2970 %100000 -3000000;",
 	})
 	equal(t, "the storefront", testenv.Must(r.Ledger.History(t.Context(), r.PurchaseID(one))).Purchase.Transactions[0].Storefront, "USA")
+}
+
+func TestAPartRefundOfSeveralPassesLeavesTheRest(t *testing.T) {
+	months := func(n int) time.Time { return rig.Start.AddDate(0, n, 0) }
+	ends := func(r *rig.Rig, user string) (last time.Time) {
+		for _, s := range r.Get(user).Subscriptions {
+			if end := s.CurrentPeriodEnd.Time(); s.State == status.StateActive && end.After(last) {
+				last = end
+			}
+		}
+		return last.UTC()
+	}
+	for name, c := range map[string]struct {
+		quantity, share int
+		at, want        time.Time
+	}{
+		"one of three":     {3, 33333, months(1), months(6)},
+		"two of three":     {3, 66667, months(1), months(3)},
+		"half of three":    {3, 50000, months(1), rig.Start.Add(months(9).Sub(rig.Start) / 2)},
+		"more than remain": {3, 66667, months(4), time.Time{}},
+		"half of one":      {1, 50000, months(1), time.Time{}},
+	} {
+		r := rig.New(t, rig.Options{})
+		ann, bought := r.Apple.Account("ann"), r.Buy("ann", rig.Pass, simulator.Quantity(c.quantity))
+		r.Apple.AdvanceTo(c.at)
+		testenv.Check(t, ann.RefundPart(bought.ID, c.share))
+		r.Claim("ann", r.Receipt("ann"))
+		equal(t, name+": the end", ends(r, "ann"), c.want)
+		equal(t, name+": access, here and in the simulator,", []bool{len(r.Get("ann").Entitlements) == 1, len(ann.Access()) == 1}, []bool{!c.want.IsZero(), !c.want.IsZero()})
+		events := r.Events("ann")
+		equal(t, name+": the event", story(events[1:2]), []string{fmt.Sprintf("refunded $%d %%%d;", status.ShareOf(*events[0].Price, int64(c.share)), c.share)})
+
+		// The next pass starts where these end, and loses nothing to the refund.
+		if next := r.Buy("ann", rig.Pass); c.want.IsZero() {
+			c.want = next.Purchased.UTC()
+		}
+		equal(t, name+": the end of the next pass", ends(r, "ann"), c.want.AddDate(0, 3, 0))
+	}
+
+	for _, refundFirst := range []bool{false, true} {
+		r := rig.New(t, rig.Options{})
+		ann, bought := r.Apple.Account("ann"), r.Buy("ann", rig.Pass, simulator.Quantity(3))
+		for _, refund := range []bool{refundFirst, !refundFirst} {
+			if r.Apple.Advance(day); refund {
+				testenv.Check(t, ann.RefundPart(bought.ID, 33333))
+			} else {
+				testenv.Check(t, r.Ledger.Transfer(t.Context(), r.Project, r.PurchaseID(bought), "bob", "a gift"))
+			}
+		}
+		equal(t, fmt.Sprintf("with the refund first %t, the end after a move", refundFirst), ends(r, "bob"), months(6))
+		r.Apple.Advance(day)
+		testenv.Check(t, ann.ReverseRefund(bought.ID))
+		equal(t, "the end after a reversal", ends(r, "bob"), months(9))
+	}
 }
 
 func TestAmountsOutOfRangeAreRefused(t *testing.T) {

@@ -58,8 +58,9 @@ func (e *edit) divide(user string, periods []status.Period, leaving bool) schema
 		if !p.Stacks() {
 			continue
 		}
-		ran := max(0, min(e.now, cmp.Or(p.RevokedAt, e.now), p.Until)-p.From)
-		turn := status.Turn{From: e.now, Length: p.Until - p.From - ran}
+		ran := max(0, min(e.now, cmp.Or(p.CutOff(), e.now), p.Until)-p.From)
+		// A turn includes refunded time, which the rules take off for as long as the refund stands.
+		turn := status.Turn{From: e.now, Length: p.Until + p.TimeRefunded - p.From - ran}
 		switch {
 		case t.Turn.UsedUp:
 			turn, ran = t.Turn, 0

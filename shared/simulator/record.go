@@ -151,14 +151,29 @@ func (r *Purchase) stack(it *item, end, now time.Time) time.Time {
 	r.Starts = later(it.start, end)
 	r.Expires = it.product.Period.times(it.quantity).after(r.Starts)
 	if it.revoked() {
-		r.Expires = later(r.Starts, earlier(r.Expires, it.revocation.at))
-		return r.Expires
+		ran, share := later(r.Starts, earlier(r.Expires, it.revocation.at)), it.revocation.share
+		if it.quantity == 1 || share == 0 || share == wholeShare {
+			r.Expires = ran
+			return ran
+		}
+		r.State, r.Expires = Active, later(ran, r.Expires.Add(-it.refundedTime()))
 	}
 	if !now.Before(r.Expires) {
 		r.State = Expired
 	}
 	r.Access = r.State == Active && !now.Before(r.Starts)
 	return r.Expires
+}
+
+// refundedTime is what a part refund takes from several passes: whole passes, where the share comes to that.
+func (it *item) refundedTime() time.Duration {
+	end := it.product.Period.times(it.quantity).after(it.start)
+	for units := 1; units < it.quantity; units++ {
+		if off := it.revocation.share - units*wholeShare/it.quantity; off == 0 || off == 1 {
+			return end.Sub(it.product.Period.times(it.quantity - units).after(it.start))
+		}
+	}
+	return end.Sub(it.start) / wholeShare * time.Duration(it.revocation.share)
 }
 
 // Access returns the sorted ids of the products, other than consumables, that the customer should have now.

@@ -26,7 +26,8 @@ func (a *Account) Refund(transactionID string, reason RefundReason) error {
 	})
 }
 
-// RefundPart refunds a share of a transaction, where 100000 would be all. It is revoked as by [Account.Refund].
+// RefundPart refunds a share of a transaction, where 100000 would be all. It is revoked as by [Account.Refund],
+// but of several passes the customer should keep the rest.
 func (a *Account) RefundPart(transactionID string, share int) error {
 	if share < 1 || share >= wholeShare {
 		return fmt.Errorf("a part refund is a share from 1 to %d, not %d", wholeShare-1, share)

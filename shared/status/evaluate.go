@@ -51,6 +51,8 @@ type Period struct {
 	From, Until Instant
 	// RevokedAt is set by a refund or revocation that stands, and UpgradedAt by a change of plan.
 	RevokedAt, UpgradedAt Instant
+	// TimeRefunded is the milliseconds by which a part refund of several passes has brought Until forward.
+	TimeRefunded Instant
 	// Bought marks a period that the customer chose to pay for, as against one that renewed itself.
 	Bought bool
 	// AddsSeats marks a transaction that belongs to the same period as the one before it. See [Lots].
@@ -61,8 +63,16 @@ type Period struct {
 	onPlay bool
 }
 
-// End is when the period runs out, or was replaced. A revocation does not move it.
+// End is when the period runs out, or was replaced. [Period.CutOff] does not move it.
 func (p *Period) End() Instant { return earliest(p.Until, p.UpgradedAt) }
+
+// CutOff is when a revocation ends the period's access, or zero. A part refund of several passes only shortens them.
+func (p *Period) CutOff() Instant {
+	if p.Stacks() && p.Transaction.Quantity > 1 && p.RevokedShare() < WholeShare {
+		return 0
+	}
+	return p.RevokedAt
+}
 
 // Stacks reports whether the period is a pass, whose place depends on the customer's other passes.
 func (p *Period) Stacks() bool {

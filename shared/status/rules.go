@@ -35,6 +35,7 @@ func periodsOf(p *Purchase, catalogue Catalogue) []Period {
 		if t.Revoked != 0 && t.Stamps.Cleared <= t.Stamps.Revoked {
 			period.RevokedAt = t.Revoked
 		}
+		period.shorten(catalogue.Of(t.ProductID).Duration)
 		periods[i] = period
 	}
 	markAdditions(periods)
@@ -157,7 +158,7 @@ func stack(passes []*Period, catalogue Catalogue) {
 	for _, pass := range passes {
 		product, turn := catalogue.Of(pass.Transaction.ProductID), pass.Transaction.Turn
 		if turn.UsedUp {
-			pass.Until = pass.From + turn.Length
+			pass.Until, pass.TimeRefunded = pass.From+turn.Length, 0
 			continue
 		}
 		line := cmp.Or(strings.Join(slices.Sorted(slices.Values(product.Entitlements)), "\x00"), "\x00"+pass.Transaction.ProductID)
@@ -165,11 +166,30 @@ func stack(passes []*Period, catalogue Catalogue) {
 		if pass.Until = pass.From + turn.Length; turn.Length == 0 {
 			pass.Until = At(product.Duration.times(pass.Transaction.Quantity - pass.Transaction.RefundedQuantity).After(pass.From.Time()))
 		}
+		pass.shorten(product.Duration)
 		ends[line] = pass.Until
-		if pass.RevokedAt != 0 && turn.Left == 0 {
+		if pass.CutOff() != 0 && turn.Left == 0 {
 			ends[line] = min(pass.Until, max(pass.From, pass.RevokedAt))
 		}
 	}
+}
+
+// shorten is rule 5 for several passes in one transaction: a part refund takes its share off the end, but no time that
+// had already run. The share is measured from the purchase, so that it is the same for whoever holds the passes.
+func (p *Period) shorten(each Duration) {
+	if p.RevokedAt == 0 || p.CutOff() != 0 {
+		return
+	}
+	t, share := &p.Transaction, p.RevokedShare()
+	end := At(each.times(t.Quantity).After(t.Start.Time()))
+	taken := Instant(ShareOf(int64(end-t.Start), share))
+	// Apple rounds its percentage, so that one pass of three is 33333.
+	units := ShareOf(t.Quantity, share)
+	if off := units*WholeShare - share*t.Quantity; units < t.Quantity && max(off, -off) < t.Quantity {
+		taken = end - At(each.times(t.Quantity-units).After(t.Start.Time()))
+	}
+	p.TimeRefunded = max(0, min(taken, p.Until-max(p.From, p.RevokedAt)))
+	p.Until -= p.TimeRefunded
 }
 
 // deciding returns the index of the period that speaks for a purchase now, or -1 if none has begun.
@@ -226,7 +246,7 @@ func (p *Period) state(renewal Renewal, now Instant) State {
 	}
 	switch {
 	// Rule 5: a refund revokes one period or item, from its date.
-	case p.RevokedAt != 0 && now >= p.RevokedAt:
+	case p.CutOff() != 0 && now >= p.RevokedAt:
 		return StateRevoked
 	case p.NoLength, p.UpgradedAt != 0 && now >= p.UpgradedAt:
 		return StateExpired

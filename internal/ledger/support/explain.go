@@ -96,7 +96,7 @@ func (c *circumstances) lastLoss() string {
 	}
 	for i := range c.Entries {
 		if e := &c.Entries[i]; !onlyCredits(c.Project, e) && !c.paidForNothing(*e) {
-			consider(cmp.Or(e.RevokedAt, e.End(), e.From), explain(c.Standing, e))
+			consider(cmp.Or(e.CutOff(), e.End(), e.From), explain(c.Standing, e))
 		}
 	}
 	if len(c.endedGrants) > 0 {
