@@ -206,7 +206,7 @@ func (r *repair) event(u *unit, item storage.Item, user string) error {
 		return err
 	}
 	if !deleted {
-		return r.twin(u, ev, *other)
+		return r.twin(u, ev, user, *other)
 	}
 	*other = ""
 	schema.Fill(&item, ev)
@@ -216,12 +216,18 @@ func (r *repair) event(u *unit, item storage.Item, user string) error {
 }
 
 // twin restores the other party's copy of an event, by which their deletion finds this one.
-func (r *repair) twin(u *unit, ev purchase.Event, other string) error {
+func (r *repair) twin(u *unit, ev purchase.Event, own, other string) error {
 	item, err := u.item(u.customer(other).Event(ev.ID))
-	if err != nil || item.Version == 0 {
+	if err != nil || item.Version == 0 && ev.Type != purchase.Transferred {
 		return err
 	}
-	if twin, damaged := schema.Decode[purchase.Event](item); damaged != nil || twin.Reason == lostEvent {
+	if item.Version == 0 {
+		// An export made under traffic can have one copy only.
+		u.guard(schema.DeletedKey(u.project.ID, other))
+		u.guard(u.customer(own).Event(ev.ID))
+		write(u, u.customer(other).Event(ev.ID), ev)
+		r.did(u, rebuiltItem)
+	} else if twin, damaged := schema.Decode[purchase.Event](item); damaged != nil || twin.Reason == lostEvent {
 		schema.Fill(&item, ev)
 		u.put(item, together)
 		r.did(u, rebuiltItem)

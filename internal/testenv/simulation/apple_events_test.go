@@ -66,7 +66,8 @@ func (a *appleShop) repeatNotifications() {
 		a.submit(pick(a.random, received...).notice.request())
 	}
 	for id, ev := range a.timelines() {
-		if _, ok := before[id]; !ok {
+		// A purchase that nobody has may go to the user whom its Apple Account has since led to.
+		if _, ok := before[id]; !ok && (ev.OriginalTransactionID == "" || len(a.seen.holders[ev.OriginalTransactionID]) > 0) {
 			a.broke(agreesWithStore, "a repeated notification recorded %+v", ev)
 		}
 	}
