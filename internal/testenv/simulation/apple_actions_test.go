@@ -210,6 +210,8 @@ func (a *appleShop) switchBilling(p *person) error {
 func (a *appleShop) extend(p *person) error {
 	return a.onSubscription(p, func(s simulator.Purchase) error {
 		days := 1 + a.random.IntN(45)
+		// A renewal that has just come must be seen as it was charged.
+		a.observe()
 		return a.did(p, a.account(p).Extend(s.ProductID, days), "had %s extended by %d days", s.ProductID, days)
 	})
 }

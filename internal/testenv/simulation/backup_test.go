@@ -116,6 +116,7 @@ func (w *world) moveUnderTraffic(p *person) error {
 	w.logf("the export is restored into an empty table")
 	w.restore(file, backup.Refuse)
 	for _, l := range w.mail.arrived[since:] {
+		w.notePost(l.post)
 		// The export may not show which of two installs was the first to post a consumable. One of them has it.
 		for _, s := range w.salesWhere(func(s sale) bool { return s.kind == status.Consumable && slices.Contains(l.post.sales, s.id) }) {
 			if l.post.user != nil && l.post.user.anonymous {

@@ -190,7 +190,7 @@ func (w *world) canTake(b bid, holder *user, s sale, before *sight) bool {
 	case config.Transfer:
 		return pays || newer
 	case config.TransferIfInactive:
-		return pays && !paid.overlaps || (pays || newer) && (before.idle(s.id) || w.seen.idle(s.id) || b.means == byToken && !paid.overlaps)
+		return pays && !paid.overlaps || (pays || newer) && (before.idle(s.id) || w.seen.idle(s.id) || b.means == byToken && (!paid.overlaps || !w.informed()))
 	default:
 		return false
 	}
