@@ -109,7 +109,8 @@ func (r *reading) period(originalID string, item *playapi.Item) status.Transacti
 	if previous != nil && previous.ID() != t.ID() {
 		t.Start = max(t.Start, previous.Start+1)
 	}
-	t.ByCustomer = number == 0 || previous == nil && sub.LinkedToken != "" && len(r.stored) == 0 && r.asked-status.At(sub.Start) < day
+	// An item that is carried into a new token has that token's first order at its next renewal.
+	t.ByCustomer = previous == nil && (number == 0 || sub.LinkedToken != "" && len(r.stored) == 0 && r.asked-status.At(sub.Start) < day)
 	return t
 }
 

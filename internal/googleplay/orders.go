@@ -116,7 +116,7 @@ func (r *reading) addOrder(order *playapi.Order) {
 		_, number := splitOrderID(order.ID)
 		t := status.Transaction{
 			IDs: []string{order.ID}, ProductID: withPlan(line.ProductID, line.BasePlanID), Kind: current.Kind, Quantity: current.Quantity,
-			Start: min(status.At(line.PeriodStart), r.asked), Expires: status.At(line.PeriodEnd), ByCustomer: number == 0,
+			Start: min(status.At(line.PeriodStart), r.asked), Expires: status.At(line.PeriodEnd), ByCustomer: number == 0 && (r.subscription == nil || r.subscription.LinkedToken == ""),
 			Price: status.Money{Milliunits: paid.Micros / 1000, Currency: paid.Currency}, Storefront: current.Storefront, Said: asCharged,
 		}
 		t.Charged = status.At(order.Processed)

@@ -3,6 +3,7 @@ package googleplay_test
 import (
 	"net/http"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -168,5 +169,23 @@ func TestAHoldAfterALongPauseIsBillingRetry(t *testing.T) {
 	s.Advance(85 * day)
 	if got := s.Get("ann").Subscriptions[0]; got.State != "billing_retry" {
 		t.Errorf("%+v", got)
+	}
+}
+
+func TestAPlanThatGainedAnAddOnGoesOnRenewing(t *testing.T) {
+	s := newShop(t)
+	plan := s.BuyOnPlay("ann", rig.PlayMonthly)
+	s.Advance(10 * day)
+	s.BuyOnPlay("ann", rig.PlayMonthly, playsim.Replacing(plan.Token, playsim.KeepExisting), playsim.With(rig.PlayAddOn))
+	before := len(s.Events("ann"))
+	s.Advance(25 * day)
+	var told []purchase.EventType
+	for _, ev := range s.Events("ann")[before:] {
+		if ev.ProductID == rig.PlayMonthly {
+			told = append(told, ev.Type)
+		}
+	}
+	if !slices.Equal(told, []purchase.EventType{purchase.Renewed}) {
+		t.Errorf("the renewal was told as %v", told)
 	}
 }
