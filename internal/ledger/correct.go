@@ -76,3 +76,28 @@ func (e *edit) wronglyImported(claimant, correction string) ([]schema.Owner, err
 	// Within one file the first row wins.
 	return slices.DeleteFunc(others, func(o schema.Owner) bool { return o.Correction == correction }), nil
 }
+
+// takeImportedCredits gives an owner the unspent credits of an install that only an import has named.
+// Another system made up that id, so its customer may never use it here.
+func (e *edit) takeImportedCredits(opts Options) error {
+	i := e.head.Owner(opts.User)
+	if i <= 0 || len(e.head.Credits) == 0 || opts.Import && opts.Anonymous {
+		return nil
+	}
+	first, taker := e.head.Owners[0], e.head.Owners[i]
+	if !first.Anonymous || first.Proof != noProof || first.Since <= e.head.Moved {
+		return nil
+	}
+	balance, _, err := read[schema.Balance](e.unit, e.customer(first.User).Balance(e.id.Realm))
+	if err != nil {
+		return err
+	}
+	for _, credit := range e.head.Credits {
+		if _, spent := shortOf(balance, scaled(credit.InBalance(), -1)); spent {
+			return nil
+		}
+	}
+	e.head.Owners, e.taker = append([]schema.Owner{taker}, without(e.head.Owners, first, taker)...), taker.User
+	e.onlyConfirmed = false
+	return nil
+}

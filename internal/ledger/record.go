@@ -222,6 +222,9 @@ func (u *unit) recordPurchase(proof purchase.Proof, facts status.Purchase, opts 
 		if err := e.claimByPost(&facts, proof.Signed, opts); !errors.As(err, &outcome.Refusal) && err != nil {
 			return outcome, err
 		}
+		if err := e.takeImportedCredits(opts); err != nil {
+			return outcome, err
+		}
 	}
 	if err := e.followAccount(&proof, opts); err != nil {
 		return outcome, err

@@ -34,6 +34,7 @@ const (
 	noPlay       = "the project has no google_play; add it to the config, and import the file again"
 	unknownStore = "Counterfoil has no such store; keep these customers where they are, or grant them access through the admin API"
 	overAtGoogle = "they have ended, and Google no longer knows them; there is nothing to do"
+	hasAccount   = "they name only a $RCAnonymousID, and one of your users has the purchase; there is nothing to do"
 	overPromo    = "they have ended; there is nothing to do"
 	revokedPromo = "another export has ended them; if this file is the newer, --reassign gives them back"
 )
@@ -62,6 +63,10 @@ func (r *run) record(ctx context.Context, j *job) error {
 	}
 	j.changed = slices.ContainsFunc(outcomes, func(o ledger.Outcome) bool { return o.Changed })
 	for _, o := range outcomes {
+		if o.Refusal != nil && claim.Anonymous && !r.Reassign {
+			j.skipped = hasAccount
+			return nil
+		}
 		if o.Refusal != nil {
 			remedy := "if only an import gave it to them, --reassign moves it; otherwise the admin API can transfer it"
 			if r.Reassign {
