@@ -124,6 +124,11 @@ func (r *reading) subscriptions(ctx context.Context) error {
 	if err := r.history(ctx, query); err != nil {
 		return err
 	}
+	return r.statuses(ctx)
+}
+
+// statuses reads the latest period and the renewal info of each of the customer's subscriptions.
+func (r *reading) statuses(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 	subscriptions, err := r.client.Subscriptions(ctx, r.originalID)

@@ -104,7 +104,7 @@ func validate(c *api.Call, in *receipts.Intake) (receipt, error) {
 	if err != nil {
 		return receipt{}, err
 	}
-	data := receipt{ID: req.appID, LatestReceipt: true, Warning: req.warning}
+	data := receipt{ID: req.appID, LatestReceipt: true, Warning: strings.TrimSpace(req.warning + " " + strings.Join(recorded.Warnings, " "))}
 	if req.User == "" && recorded.Kind != input.Receipt && len(recorded.Outcomes) > 0 {
 		// This answer lists one purchase, so it must not replace the answer about another.
 		data.ID += "/" + recorded.Outcomes[0].View.Purchase.OriginalID

@@ -64,6 +64,8 @@ func parse(raw []byte) (request, error) {
 	switch t.Type {
 	case "apple-sk2":
 		field, req.Proof, req.Kind = "jwsRepresentation", t.JWS, input.JWS
+		// Even a restore sends only the last transaction.
+		req.Siblings = true
 	case "ios-appstore":
 		field, req.Proof, req.Kind = "appStoreReceipt", t.AppReceipt, input.Receipt
 		// Before any purchase, the id is a word that stands for the app itself.

@@ -56,6 +56,8 @@ type Post struct {
 	Anonymous    bool
 	// AccountToken, if set, is linked to User. The caller must be sure that it is theirs.
 	AccountToken string
+	// Siblings has one transaction stand for its Apple Account's other purchases, where the client cannot send them.
+	Siblings bool
 }
 
 // Recorded is what came of a post.
@@ -65,7 +67,7 @@ type Recorded struct {
 	Proof purchase.Proof
 	// Outcomes has one for each of the proof's purchases.
 	Outcomes []ledger.Outcome
-	// Warnings tell of an app transaction that gave the user nothing, where it came beside another proof.
+	// Warnings tell of what the user did not get beside the proof: a paid app, or the account's other purchases.
 	Warnings []string
 
 	project  *config.Project
@@ -104,6 +106,13 @@ func (in *Intake) Take(c *api.Call, project *config.Project, post Post) (*Record
 		}
 		if len(app) > 0 && app[0].Refusal != nil {
 			r.Warnings = []string{"The paid app belongs to another user: " + app[0].Refusal.Reason + "."}
+		}
+	}
+	if post.Siblings && r.Kind == input.JWS {
+		// What was posted is stored, so this must not fail the post.
+		if err := in.apple.ClaimSiblings(c.Context(), project, r.Proof, options); err != nil {
+			c.Note("check_error", err.Error())
+			r.Warnings = append(r.Warnings, "The customer's other purchases could not all be read. Restore again in a few minutes.")
 		}
 	}
 	if post.User != "" {

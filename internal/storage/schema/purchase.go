@@ -96,6 +96,16 @@ type Head struct {
 	Schedule  Schedule         `json:"sc,omitzero"`
 	Receipt   Receipt          `json:"rc,omitzero"`
 	Handle    *purchase.Handle `json:"hd,omitempty"`
+	Siblings  Siblings         `json:"sb,omitzero"`
+}
+
+// Siblings are the other purchases of the same Apple Account. If they are lost, Apple is asked again.
+type Siblings struct {
+	// IDs are original ids.
+	IDs []string `json:"i,omitempty"`
+	// Asked is when Apple was last asked for them, and Listed when it last answered.
+	Asked  status.Instant `json:"a"`
+	Listed status.Instant `json:"l,omitempty"`
 }
 
 // ID names the purchase within a project.
