@@ -94,7 +94,7 @@ func (g *stage) replay(st *step) error {
 
 var proofNames = map[string]string{asJWS: "JWS", asToken: "purchase token", asReceipt: "receipt", asAppTransaction: "app transaction"}
 
-func postBody(st *step, proof, user string) []byte {
+func postBody(st *step, proof, user, expectedID string) []byte {
 	body := struct {
 		JWS       string `json:"signed_transaction_info,omitempty"`
 		Receipt   string `json:"receipt_data,omitempty"`
@@ -102,7 +102,8 @@ func postBody(st *step, proof, user string) []byte {
 		Token     string `json:"purchase_token,omitempty"`
 		User      string `json:"user_id,omitempty"`
 		Anonymous bool   `json:"anonymous,omitempty"`
-	}{JWS: proof, Anonymous: st.Anonymous}
+		Expected  string `json:"expect_transaction_id,omitempty"`
+	}{JWS: proof, Anonymous: st.Anonymous, Expected: expectedID}
 	if st.Proof == asReceipt {
 		body.JWS, body.Receipt = "", proof
 	}
@@ -122,8 +123,18 @@ func postBody(st *step, proof, user string) []byte {
 var errNoApp = errors.New("nowhere to post")
 
 func (g *stage) post(st *step, which, proof string) error {
+	var expectedID string
+	if st.Expected != 0 {
+		named := *st
+		named.Transaction = st.Expected
+		t, err := g.transaction(&named)
+		if err != nil {
+			return err
+		}
+		expectedID = t.ID
+	}
 	g.meet(st.User)
-	answer, err := g.receiver.post(g.ctx, postBody(st, proof, st.User), cmp.Or(st.SignedInAs, st.User))
+	answer, err := g.receiver.post(g.ctx, postBody(st, proof, st.User, expectedID), cmp.Or(st.SignedInAs, st.User))
 	e := Entry{Kind: Post, User: st.User, HTTPStatus: answer.status, proof: proof}
 	switch {
 	case errors.Is(err, errNoApp):
@@ -159,7 +170,7 @@ func (g *stage) postAtOnce(st *step, proof string) error {
 	for i, user := range st.Users {
 		g.meet(user)
 		posts.Go(func() (err error) {
-			answers[i], err = g.receiver.post(g.ctx, postBody(st, proof, user), user)
+			answers[i], err = g.receiver.post(g.ctx, postBody(st, proof, user, ""), user)
 			return err
 		})
 	}

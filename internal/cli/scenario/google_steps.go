@@ -46,7 +46,7 @@ var playVerbs = map[string]verb{
 }
 
 // neutralVerbs mean the same whichever store a step is on.
-var neutralVerbs = []string{"", "wait", "wait_until", "delivery", "release", "merge", "delete"}
+var neutralVerbs = []string{"", "wait", "wait_until", "delivery", "release", "merge", "delete", "grant"}
 
 func (st *step) onPlay() bool {
 	return st.Store == playStore && !slices.Contains(neutralVerbs, st.verb)

@@ -11,6 +11,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync"
 	"time"
 
@@ -86,7 +87,7 @@ type localServer struct {
 	project *config.Project
 	handler http.Handler
 	ledger  *ledger.Ledger
-	// outbox and checker are the jobs, which run only for Google Play.
+	// outbox and checker are the jobs, which run only for Google Play. The outbox also runs for grants.
 	outbox  *outbox.Outbox
 	checker *reverify.Checker
 	// password is both the shared secret and the key of user tokens.
@@ -108,6 +109,13 @@ func newLocalServer(g *stage, db storage.Table, signer *signtest.Signer, passwor
 	l = &localServer{env: env, project: &project, ledger: parts.Ledger, password: password}
 	if g.google != nil {
 		err = l.askGoogle(parts, g.google.Store, g.packageName)
+	}
+	if slices.ContainsFunc(g.file.Steps, func(st step) bool { return st.Grant != "" }) {
+		online := *env
+		online.Offline = false
+		project.EventBus, g.project.EventBus = "scenario", "scenario"
+		l.outbox = outbox.New(&online, parts.Stores)
+		l.outbox.Bus = listener{}
 	}
 	l.handler = server.Handler(parts)
 	return l, err

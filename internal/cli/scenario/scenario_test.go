@@ -25,7 +25,7 @@ func TestShippedScenarios(t *testing.T) {
 	disagree := []string{
 		"family-sharing", "first-receipt", "lost-notification", "notification-first", "racing-claims", "refund-then-late-renewal",
 		"sandbox-allow", "sandbox-allowlist", "sandbox-deny", "server-outage", "user-tokens",
-		"play-refunds", "credits-since", "deleted-customer", "sandbox-renewals",
+		"play-refunds", "credits-since", "deleted-customer", "sandbox-renewals", "imported-then-posted", "stale-receipt",
 	}
 	for _, name := range scenario.Names() {
 		t.Run(name, func(t *testing.T) {
@@ -87,25 +87,28 @@ func TestEachKindOfExpectationCanFail(t *testing.T) {
 
 func TestMistakesAreNamedWithTheirLine(t *testing.T) {
 	for step, want := range map[string]string{
-		"bye: pro":                         `the nearest known key is "buy"`,
-		"buy: prp":                         `the nearest known product is "pro"`,
-		"buy:":                             "needs a value",
-		"{buy: pro, wait: 1 day}":          "has both buy and wait",
-		"{buy: pro, days: 3}":              "does not go with buy",
-		"extend: pro":                      "extend also needs days",
-		"wait: 3":                          "must be a length of time",
-		"wait: 3m":                         "must be a length of time",
-		"wait: 500 years":                  "cannot go past",
-		"wait_until: 2020-01-01":           "cannot go back",
-		"delivery: lose":                   "must be one of",
-		"expect: {entitlements: }":         "needs a value",
-		"expect: {user: a}":                "needs something to check",
-		"expect: {record: {offer: x}}":     `the nearest is "offer_id"`,
-		"refund: pro":                      "has 0 transactions",
-		"cancel: pro":                      "the App Store refuses",
-		"release: reversed":                "no notification is held",
-		"{buy: pro, quantity: 2}":          "quantity 2",
-		"{buy: pro, app_account_token: x}": "must be a UUID",
+		"bye: pro":                           `the nearest known key is "buy"`,
+		"buy: prp":                           `the nearest known product is "pro"`,
+		"buy:":                               "needs a value",
+		"{buy: pro, wait: 1 day}":            "has both buy and wait",
+		"{buy: pro, days: 3}":                "does not go with buy",
+		"extend: pro":                        "extend also needs days",
+		"wait: 3":                            "must be a length of time",
+		"wait: 3m":                           "must be a length of time",
+		"wait: 500 years":                    "cannot go past",
+		"wait_until: 2020-01-01":             "cannot go back",
+		"delivery: lose":                     "must be one of",
+		"expect: {entitlements: }":           "needs a value",
+		"expect: {user: a}":                  "needs something to check",
+		"expect: {record: {offer: x}}":       `the nearest is "offer_id"`,
+		"grant:":                             "needs a value",
+		"import: pro":                        "has 0 transactions",
+		"{post: pro, expect_transaction: 0}": "counts from 1",
+		"refund: pro":                        "has 0 transactions",
+		"cancel: pro":                        "the App Store refuses",
+		"release: reversed":                  "no notification is held",
+		"{buy: pro, quantity: 2}":            "quantity 2",
+		"{buy: pro, app_account_token: x}":   "must be a UUID",
 	} {
 		_, err := run(t, products+"steps:\n  - "+step+"\n", nil)
 		if err == nil || !strings.Contains(err.Error(), want) || !strings.HasPrefix(err.Error(), "test.yaml: line 5") {
@@ -122,6 +125,19 @@ func TestTimeAloneShowsInTheTimeline(t *testing.T) {
 	}
 	if got := texts(r, scenario.Disagreement); len(got) != 1 || !strings.HasPrefix(got[0], "2026-02-01 by Apple's record pro is active") {
 		t.Errorf("disagreements: %q", got)
+	}
+}
+
+func TestGrantsAndImportsGoWithOtherSettings(t *testing.T) {
+	const grant = "steps: [{buy: pro}, {grant: vip, for: 3 days}, {grant: gift}, {wait: 4 days, expect: {entitlements: [gift, pro], events: [purchased, granted, granted, grant_expired]}}]"
+	const imported = "steps: [{buy: pro, proof: none}, {import: pro, user: ann, expect: {entitlements: [pro]}}]"
+	for _, text := range []string{
+		grant, "store: play_store\n" + grant, "environment: sandbox\n" + imported,
+		"app: com.example.second\nsettings: {apps: {com.example.second: {app_apple_id: 7}}}\n" + imported,
+	} {
+		if r, err := run(t, products+text, nil); err != nil || !r.Passed {
+			t.Errorf("%s: failures %q, error %v", text, texts(r, scenario.Failure), err)
+		}
 	}
 }
 

@@ -41,6 +41,8 @@ type step struct {
 	Announce      string `yaml:"announce"`
 	Merge         string `yaml:"merge"`
 	Delete        string `yaml:"delete"`
+	Grant         string `yaml:"grant"`
+	Import        string `yaml:"import"`
 
 	AddSeats     string `yaml:"add_seats"`
 	RefundSeats  string `yaml:"refund_seats"`
@@ -79,6 +81,7 @@ type step struct {
 	Token       string   `yaml:"app_account_token"`
 	Offer       *offer   `yaml:"offer"`
 	Transaction int      `yaml:"transaction"`
+	Expected    int      `yaml:"expect_transaction"`
 	Reason      string   `yaml:"reason"`
 	Days        int      `yaml:"days"`
 	Price       price    `yaml:"price"`
@@ -127,8 +130,8 @@ const posting = " account user proof signed_in_as anonymous"
 var verbs = map[string]verb{
 	"buy":            {"| quantity app_account_token offer seats commitment" + posting, (*stage).buy},
 	"restore":        {"|" + posting, (*stage).restore},
-	"post":           {"| transaction" + posting, (*stage).postFresh},
-	"replay":         {"| transaction" + posting, (*stage).replay},
+	"post":           {"| transaction expect_transaction" + posting, (*stage).postFresh},
+	"replay":         {"| transaction expect_transaction" + posting, (*stage).replay},
 	"race":           {"users | account proof", (*stage).race},
 	"cancel":         {"| account", (*stage).setAutoRenew},
 	"resume":         {"| account", (*stage).setAutoRenew},
@@ -159,16 +162,18 @@ var verbs = map[string]verb{
 	"resend":         {"|", (*stage).resend},
 	"merge":          {"user |", (*stage).merge},
 	"delete":         {"|", (*stage).delete},
+	"grant":          {"| user for", (*stage).grant},
+	"import":         {"| account user transaction", (*stage).importByID},
 	"announce":       {"| account product subtype", (*stage).announce},
 }
 
 var details = strings.Fields("seats commitment percent users quantity app_account_token offer transaction reason days price needs_consent subtype product" +
-	" for add_ons replacing mode pending outside_app account_id keep_access" + posting)
+	" expect_transaction for add_ons replacing mode pending outside_app account_id keep_access" + posting)
 
 // product returns the product that the step is about, if its verb takes one.
 func (st *step) product() string {
 	return cmp.Or(st.Buy, st.Pause, st.Pay, st.Abandon, st.Cancel, st.Resume, st.Refund, st.ReverseRefund, st.RequestRefund, st.DeclineRefund, st.Finish, st.Extend,
-		st.ExtendAll, st.RaisePrice, st.AcceptPrice, st.Withdraw, st.Restore, st.Post, st.Replay, st.Race, st.AddSeats, st.RefundSeats, st.Migrate, st.Product)
+		st.ExtendAll, st.RaisePrice, st.AcceptPrice, st.Withdraw, st.Restore, st.Post, st.Replay, st.Race, st.AddSeats, st.RefundSeats, st.Migrate, st.Import, st.Product)
 }
 
 func (s *Scenario) checkSteps(doc *yamlfile.Document, steps []step) {
@@ -229,7 +234,7 @@ func (s *Scenario) checkValues(doc *yamlfile.Document, path string, st *step) {
 	case id != "":
 		s.checkProduct(doc, at, id)
 	case st.verb != "" && st.Wait.IsZero() && st.WaitUntil.at.IsZero() &&
-		cmp.Or(st.Outage, st.Billing, st.ShareWith, st.StopSharing, st.Delivery, st.Release, st.Resend, st.Announce, st.Merge, st.Delete, st.Download, st.Launch) == "":
+		cmp.Or(st.Outage, st.Billing, st.ShareWith, st.StopSharing, st.Delivery, st.Release, st.Resend, st.Announce, st.Merge, st.Delete, st.Grant, st.Download, st.Launch) == "":
 		doc.Addf(at, "needs a value")
 	}
 	st.Account = cmp.Or(st.Account, defaultAccount)
@@ -258,6 +263,8 @@ func (s *Scenario) checkValues(doc *yamlfile.Document, path string, st *step) {
 	switch {
 	case doc.Has(path+".transaction") && st.Transaction < 1:
 		doc.Addf(path+".transaction", "counts from 1, the first of that product")
+	case doc.Has(path+".expect_transaction") && st.Expected < 1:
+		doc.Addf(path+".expect_transaction", "counts from 1, the first of that product")
 	case doc.Has(path+".quantity") && st.Quantity < 1:
 		doc.Addf(path+".quantity", "must be 1 or more")
 	case doc.Has(path+".users") && (len(st.Users) < 2 || len(st.Users) > maxRacers):

@@ -39,6 +39,11 @@ type view struct {
 }
 
 func (w *watcher) look(settled bool) error {
+	if settled && w.server.project.SendsEvents() {
+		if err := w.server.outbox.Run(w.ctx); err != nil {
+			return err
+		}
+	}
 	for _, user := range w.users {
 		was := cmp.Or(w.seen[user], &view{summary: summarise(customer.Answer{}, nil)})
 		is, err := w.read(user, was.events)
@@ -148,6 +153,9 @@ func (w *watcher) changes() (times []time.Time) {
 		for _, s := range v.answer.Subscriptions {
 			end := s.CurrentPeriodEnd.Time()
 			times = append(times, end, s.GracePeriodEnd.Time(), end.Add(billingRetry))
+		}
+		for _, grant := range v.answer.Grants {
+			times = append(times, grant.ExpiresDate.Time())
 		}
 	}
 	return times
