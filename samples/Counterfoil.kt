@@ -11,12 +11,17 @@ import java.io.IOException
 import java.net.HttpURLConnection
 import java.net.URL
 import java.net.URLEncoder
+import java.text.SimpleDateFormat
+import java.util.Date
+import java.util.Locale
+import java.util.TimeZone
 import kotlinx.coroutines.Dispatchers
 import kotlinx.coroutines.flow.MutableStateFlow
 import kotlinx.coroutines.flow.asStateFlow
 import kotlinx.coroutines.sync.Mutex
 import kotlinx.coroutines.sync.withLock
 import kotlinx.coroutines.withContext
+import org.json.JSONArray
 import org.json.JSONException
 import org.json.JSONObject
 
@@ -36,11 +41,11 @@ class Counterfoil(
 ) {
     class Refusal(val code: String, message: String) : IOException(message)
 
-    private val key = "counterfoil.$userId"
-    private val owned = MutableStateFlow(saved.getStringSet(key, null).orEmpty())
+    private val key = "counterfoil.customer.$userId"
+    private val owned = MutableStateFlow(unexpired())
     private val oneAtATime = Mutex()
 
-    /** Unlock features by this. It keeps the last answer while the server cannot be reached. */
+    /** Unlock features by this. While the server cannot be reached, it keeps what has not ended of the last answer. */
     val entitlements = owned.asStateFlow()
 
     /** Returns what went wrong. The customer may still have paid, so never show it as a failed purchase. */
@@ -59,6 +64,7 @@ class Counterfoil(
         try {
             show(send("subscriptions/$publicKey/-?user_id=" + URLEncoder.encode(userId, "UTF-8"), null))
         } catch (failure: IOException) {
+            owned.value = unexpired()
             failures.add(failure)
         }
         failures
@@ -91,10 +97,30 @@ class Counterfoil(
     }
 
     private fun show(customer: JSONObject) {
-        val list = customer.getJSONArray("entitlements")
-        owned.value = List(list.length()) { list.getString(it) }.toSet()
-        saved.edit().putStringSet(key, owned.value).apply()
+        owned.value = strings(customer.getJSONArray("entitlements")).toSet()
+        saved.edit().putString(key, customer.toString()).apply()
     }
+
+    /** What the last answer still unlocks. Each end is given three more days, in case it has been renewed since. */
+    private fun unexpired(): Set<String> {
+        val customer = JSONObject(saved.getString(key, null) ?: return emptySet())
+        // Times in this form sort as text.
+        val format = SimpleDateFormat("yyyy-MM-dd'T'HH:mm:ss", Locale.US)
+        format.timeZone = TimeZone.getTimeZone("UTC")
+        val cutoff = format.format(Date(System.currentTimeMillis() - 3 * 24 * 3600 * 1000L))
+        fun running(list: String, vararg ends: String): List<JSONObject> {
+            val items = customer.getJSONArray(list)
+            return List(items.length()) { items.getJSONObject(it) }.filter { item ->
+                val end = ends.firstOrNull { !item.isNull(it) }
+                end == null || item.getString(end) >= cutoff
+            }
+        }
+        val bought = running("subscriptions", "grace_period_end", "current_period_end").flatMap { strings(it.getJSONArray("entitlements")) }
+        val granted = running("grants", "expires_date").map { it.getString("entitlement") }
+        return (bought + granted).toSet()
+    }
+
+    private fun strings(list: JSONArray): List<String> = List(list.length()) { list.getString(it) }
 
     private suspend fun send(path: String, body: JSONObject?): JSONObject = withContext(Dispatchers.IO) {
         val connection = URL("$base/v1/$path").openConnection() as HttpURLConnection

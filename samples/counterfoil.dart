@@ -12,7 +12,8 @@ import 'package:in_app_purchase_android/in_app_purchase_android.dart';
 /// On Android, buy consumables with `autoConsume: false`, or they are consumed before the server has them.
 class Counterfoil {
   Counterfoil(this.base, this.publicKey, this.userId,
-      {required this.anonymous, required this.consumables, required this.onError, this.userToken}) {
+      {required this.anonymous, required this.consumables, required this.onError, this.userToken, this.saved}) {
+    _showSaved();
     _purchases = InAppPurchase.instance.purchaseStream.listen((purchases) async {
       for (final purchase in purchases) {
         await _record(purchase).catchError(onError);
@@ -30,7 +31,10 @@ class Counterfoil {
   /// Returns a JWT for the user, if the project sets user_tokens.
   final Future<String> Function()? userToken;
 
-  /// Unlock features by this, and save it for the next launch. It is null until the server has answered.
+  /// The server's last answer. Store it whenever [entitlements] changes, and pass it in at this user's next launch.
+  String? saved;
+
+  /// Unlock features by this. It is null until there is an answer. While the server cannot be reached, it is what has not ended of [saved].
   final entitlements = ValueNotifier<Set<String>?>(null);
 
   late final StreamSubscription<List<PurchaseDetails>> _purchases;
@@ -43,9 +47,14 @@ class Counterfoil {
       await InAppPurchase.instance.restorePurchases().catchError(onError);
     }
     final url = Uri.parse('$base/v1/subscriptions/$publicKey/-?user_id=${Uri.encodeQueryComponent(userId)}');
-    final response = await http.get(url, headers: await _headers());
-    if (response.statusCode != 200) throw http.ClientException(response.body, url);
-    _show(jsonDecode(utf8.decode(response.bodyBytes)));
+    try {
+      final response = await http.get(url, headers: await _headers());
+      if (response.statusCode != 200) throw http.ClientException(response.body, url);
+      _show(jsonDecode(utf8.decode(response.bodyBytes)));
+    } catch (_) {
+      _showSaved();
+      rethrow;
+    }
   }
 
   Future<void> _record(PurchaseDetails purchase) async {
@@ -83,7 +92,22 @@ class Counterfoil {
   }
 
   void _show(Map<String, dynamic> customer) {
+    saved = jsonEncode(customer);
     entitlements.value = Set<String>.from(customer['entitlements']);
+  }
+
+  /// Each end is given three more days, in case it has been renewed since.
+  void _showSaved() {
+    if (saved == null) return;
+    final customer = jsonDecode(saved!);
+    final cutoff = DateTime.now().subtract(const Duration(days: 3));
+    bool runs(String? end) => end == null || DateTime.parse(end).isAfter(cutoff);
+    entitlements.value = <String>{
+      for (final s in customer['subscriptions'])
+        if (runs(s['grace_period_end'] ?? s['current_period_end'])) ...List<String>.from(s['entitlements']),
+      for (final grant in customer['grants'])
+        if (runs(grant['expires_date'])) grant['entitlement'] as String,
+    };
   }
 
   Future<Map<String, String>> _headers() async {

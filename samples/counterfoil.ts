@@ -3,7 +3,17 @@ import { finishTransaction, getAvailablePurchases, initConnection, purchaseUpdat
 
 export interface Customer {
   entitlements: string[];
+  subscriptions: { entitlements: string[]; current_period_end: string | null; grace_period_end?: string }[];
+  grants: { entitlement: string; expires_date: string | null }[];
   balances: { name: string; amount: number; environment: string }[];
+}
+
+/** What a saved answer still unlocks. Each end is given three more days, in case it has been renewed since. */
+export function unexpired(customer: Customer, now = Date.now()): string[] {
+  const runs = (end: string | null) => !end || Date.parse(end) >= now - 3 * 24 * 3600 * 1000;
+  const bought = customer.subscriptions.filter((s) => runs(s.grace_period_end ?? s.current_period_end)).flatMap((s) => s.entitlements);
+  const granted = customer.grants.filter((g) => runs(g.expires_date)).map((g) => g.entitlement);
+  return [...new Set([...bought, ...granted])].sort();
 }
 
 export interface Options {
@@ -15,7 +25,7 @@ export interface Options {
   consumables: string[];
   /** Returns a JWT for the user, if the project sets user_tokens. */
   userToken?: () => Promise<string>;
-  /** Unlock by customer.entitlements, and save it for the next launch. */
+  /** Unlock by customer.entitlements, and save the customer. At launch and after an error, unlock by unexpired(saved). */
   onCustomer: (customer: Customer) => void;
   /** The customer may still have paid, so never show this as a failed purchase. */
   onError: (error: unknown) => void;

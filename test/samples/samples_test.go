@@ -9,11 +9,13 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
+	"github.com/counterfoil-iap/counterfoil/shared/simulator"
 )
 
 const folder = "../../samples"
@@ -65,8 +67,26 @@ func TestTheExpoSampleFinishesOnlyWhatIsStored(t *testing.T) {
 		purchase("bob's", "purchased", r.JWS("bob", r.Buy("bob", rig.Lifetime).ID)), purchase("mine", "purchased", mine),
 	}
 	got := node(t, schema.Encode(purchases), "testdata/expo.cjs", filepath.Join(folder, "counterfoil.ts"), server.URL, rig.PublicKey, user)
-	const want = `{"finished":["bob's","mine"],"errors":["VALIDATION_ERROR","PURCHASE_OWNED_BY_ANOTHER_USER"],"entitlements":["pro"]}`
+	const want = `{"finished":["bob's","mine"],"errors":["VALIDATION_ERROR","PURCHASE_OWNED_BY_ANOTHER_USER"],"entitlements":["pro"],"offline":[]}`
 	if got != want {
+		t.Errorf("want %s, got %s", want, got)
+	}
+}
+
+func TestTheExpoSamplesSavedAnswerRunsOut(t *testing.T) {
+	const day = 24 * time.Hour
+	r := rig.New(t, rig.Options{})
+	server := httptest.NewServer(r.Handler)
+	defer server.Close()
+	ann := r.Apple.Account("ann")
+	r.Buy("ann", rig.Lifetime)
+	testenv.Check(t, ann.Refund(r.Buy("ann", rig.Pass).ID, simulator.OtherReason))
+	r.Buy("ann", rig.Monthly)
+	ann.FailBilling()
+	r.Apple.Advance(35 * day) // the grace period ends on 17 February
+	testenv.Check(t, r.Ledger.Grant(t.Context(), r.Project, "ann", "gift", rig.Start.AddDate(0, 2, 0), ""))
+	got := node(t, []byte("[]"), "testdata/expo.cjs", filepath.Join(folder, "counterfoil.ts"), server.URL, rig.PublicKey, "ann", "2026-02-19", "2026-02-21", "2026-03-05")
+	if want := `"offline":["gift,pro,themes","gift,themes","themes"]`; !strings.Contains(got, want) {
 		t.Errorf("want %s, got %s", want, got)
 	}
 }

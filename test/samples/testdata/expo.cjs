@@ -2,7 +2,7 @@
 const fs = require('node:fs');
 const ts = require('typescript');
 
-const [file, base, publicKey, userId] = process.argv.slice(2);
+const [file, base, publicKey, userId, ...offlineAt] = process.argv.slice(2);
 const result = { finished: [], errors: [] };
 const expoIap = {
   initConnection: async () => true,
@@ -15,6 +15,9 @@ const compilerOptions = { module: ts.ModuleKind.CommonJS, target: ts.ScriptTarge
 new Function('require', 'exports', ts.transpile(fs.readFileSync(file, 'utf8'), compilerOptions))(() => expoIap, sample);
 sample.connect({
   base, publicKey, userId, anonymous: false, consumables: [],
-  onCustomer: (customer) => (result.entitlements = customer.entitlements),
+  onCustomer(customer) {
+    result.entitlements = customer.entitlements;
+    result.offline = offlineAt.map((time) => sample.unexpired(customer, Date.parse(time)).join());
+  },
   onError: (error) => result.errors.push(error.code ?? String(error)),
 }).then(() => console.log(JSON.stringify(result)));
