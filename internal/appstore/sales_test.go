@@ -306,3 +306,18 @@ func TestMassExtensionAndAccountToken(t *testing.T) {
 		t.Error("setting a token took the purchase from its owner")
 	}
 }
+
+func TestARefundOfAnUpgradedGroupIsNoReversal(t *testing.T) {
+	r := rig.New(t, rig.Options{})
+	ann := r.Apple.Account("ann")
+	bought := r.Buy("ann", rig.Monthly, simulator.Seats(4))
+	r.Apple.Advance(day)
+	testenv.Check(t, ann.RefundSeats(rig.Monthly, 1))
+	r.Apple.Advance(day)
+	r.Buy("ann", rig.Premium)
+	r.Apple.Advance(day)
+	testenv.Check(t, ann.Refund(bought.ID, simulator.OtherReason))
+	if timeline := fmt.Sprint(story(r.Events("ann"))); strings.Contains(timeline, "refund_reversed") {
+		t.Error(timeline)
+	}
+}

@@ -44,7 +44,8 @@ func (e *edit) periodChanges(periods []status.Period) []purchase.Event {
 		case p.RevokedAt == 0 && t.Seats.Refunded > 0 && (old == nil || old.RevokedAt == 0 && t.Seats.Refunded > old.Transaction.Seats.Refunded):
 			events = append(events, moneyBack(e.describe(purchase.Refunded, p, t.Said), old, p))
 		case old == nil:
-		case p.RevokedAt == 0 && t.Seats.Refunded < old.Transaction.Seats.Refunded:
+		// A refund of the rest also empties the count of refunded seats.
+		case t.Seats.Refunded < old.Transaction.Seats.Refunded && (t.Revoked == 0 || t.Stamps.Cleared > t.Stamps.Revoked):
 			events = append(events, moneyBack(e.describe(purchase.RefundReversed, p, t.Said), old, p))
 		case old.RevokedAt != 0 && t.Stamps.Cleared > t.Stamps.Revoked && t.UpgradeSaid == 0:
 			events = append(events, moneyBack(e.describe(purchase.RefundReversed, p, t.Stamps.Cleared), old, p))

@@ -193,12 +193,16 @@ func (e *edit) weigh(p *contest, c *claim, shown schema.Payer) error {
 // is whoever shows the payment first. But another of the customer's devices hears of it too, and may be quicker to post:
 // the device that paid then has the copy that was signed first.
 func (e *edit) paymentBy(periods []status.Period, shown schema.Payer) int {
-	claimed := e.head.Payer
+	claimed, last := e.head.Payer, e.lastWithToken()
 	for i := range periods {
 		p := &periods[i]
 		// Of the oldest period in a trimmed summary, only the store's own word says that it was bought.
 		bought := p.Bought && (i > 0 || !e.head.HasHistory || p.Transaction.ByCustomer)
 		if !bought || p.From > shown.At+rounding {
+			continue
+		}
+		// Whoever paid under a new token did not pay under the one before it.
+		if token := p.Transaction.AccountToken; token != "" && last != nil && token != last.AccountToken && last.ByCustomer && last.Start <= shown.At+rounding {
 			continue
 		}
 		signedFirst := shown.Proof != 0 && shown.Proof+rounding <= claimed.Proof

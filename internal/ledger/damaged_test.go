@@ -1,6 +1,7 @@
 package ledger_test
 
 import (
+	"fmt"
 	"net/http"
 	"slices"
 	"strings"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
+	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
@@ -108,4 +110,25 @@ func TestAPostThatRebuildsAPurchaseAsksForARepair(t *testing.T) {
 	repair(t, r)
 	wantStanding(t, r, "ann", 100)
 	wantStanding(t, r, "mac", 0)
+}
+
+func TestADamagedSpendOrAdjustmentGoesOnCounting(t *testing.T) {
+	for name, change := range map[string]int64{"spend": -30, "adjustment": 30} {
+		t.Run(name, func(t *testing.T) {
+			r := rig.New(t, rig.Options{})
+			r.Buy("ann", rig.Coins)
+			r.Apple.Advance(day)
+			reply := r.Admin(http.MethodPost, "/customers/ann/credits", fmt.Sprintf(`{"amounts":{"coins":%d},"reason":"goodwill"}`, change), "Idempotency-Key", "1")
+			if reply.Status != http.StatusOK {
+				t.Fatal(reply)
+			}
+			events := r.Items("ann", schema.EventPrefix)
+			r.DamageItem(events[len(events)-1].Key, "{")
+			repair(t, r)
+			wantStanding(t, r, "ann", 100+change)
+			r.Damage("ann", schema.BalancePrefix, "{")
+			repair(t, r)
+			wantStanding(t, r, "ann", 100+change)
+		})
+	}
 }

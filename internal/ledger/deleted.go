@@ -126,8 +126,7 @@ func (e *edit) mention() schema.Mention {
 func (e *edit) noteMentions() error {
 	known := tokensOf(e.oldFacts.Transactions)
 	for _, token := range tokensOf(e.newFacts.Transactions) {
-		seen := slices.Contains(known, token) || schema.Digest(token) == e.before.Token
-		if e.head.Owner(token) >= 0 || seen && e.before.Owner(token) < 0 {
+		if e.head.Owner(token) >= 0 || slices.Contains(known, token) && e.before.Owner(token) < 0 {
 			continue
 		}
 		if deleted, err := e.deleted(token); err != nil {

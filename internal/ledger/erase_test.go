@@ -1,10 +1,12 @@
 package ledger_test
 
 import (
+	"bytes"
 	"encoding/json"
 	"strings"
 	"testing"
 
+	"github.com/counterfoil-iap/counterfoil/internal/cli/backup"
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/ledger"
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
@@ -33,7 +35,7 @@ func wantGone(t *testing.T, r *rig.Rig, ids ...string) {
 			var body struct{ SignedPayload string }
 			testenv.Check(t, json.Unmarshal(testenv.Must(schema.ReadBlob(t.Context(), r.Env.Table, partition)), &body))
 			n := testenv.Must(r.AppStore.Verifiers(r.Project).JWS.Notification(t.Context(), body.SignedPayload))
-			if n.Transaction != nil && strings.EqualFold(n.Transaction.AppAccountToken, id) {
+			if n.Transaction != nil && strings.EqualFold(n.Transaction.AppAccountToken, id) || n.RenewalInfo != nil && strings.EqualFold(n.RenewalInfo.AppAccountToken, id) {
 				t.Errorf("a kept %s still names %s", n.NotificationType, id)
 			}
 		}
@@ -62,6 +64,10 @@ func TestDeletedStaysDeleted(t *testing.T) {
 			bought := r.Buy(token, rig.Monthly, withToken)
 			postWith(r, token, r.JWS(token, bought.ID), `"device_id":"`+otherToken+`"`)
 			r.Claim("bob", r.Receipt(token))
+		}},
+		"the token came with a downgrade": {token, func(r *rig.Rig) {
+			r.Claim("bob", r.JWS(token, testenv.Must(r.Apple.Account(token).Buy(rig.Premium)).ID))
+			testenv.Must(r.Apple.Account(token).Buy(rig.Monthly, withToken))
 		}},
 		"the purchase never reached them": {token, func(r *rig.Rig) {
 			r.Project.Ownership = config.Keep
@@ -150,4 +156,31 @@ func TestASandboxResetBringsNobodyBack(t *testing.T) {
 	testenv.Check(t, r.Ledger.ResetSandbox(t.Context(), r.Project, token))
 	r.Apple.Advance(40 * day)
 	wantGone(t, r, token)
+}
+
+func TestATokenThatIsStoredAgainAfterAReturnGoesWithTheNextDeletion(t *testing.T) {
+	r := under(t, nil, config.Transfer)
+	pass := r.Buy(token, rig.Pass, simulator.AppAccountToken(token))
+	testenv.Check(t, r.Ledger.DeleteCustomer(t.Context(), r.Project, token))
+	r.Apple.Advance(day)
+	r.Claim("bob", r.JWS(token, pass.ID))
+	r.Buy(token, rig.Coins)
+	r.Apple.Advance(day)
+	r.Claim("bob", r.JWS(token, pass.ID))
+	testenv.Check(t, r.Ledger.DeleteCustomer(t.Context(), r.Project, token))
+	wantGone(t, r, token)
+}
+
+func TestALinkThatARestoreBroughtBackCanBeMadeAgain(t *testing.T) {
+	r := under(t, nil, config.Transfer)
+	testenv.Check(t, r.Ledger.LinkToken(t.Context(), r.Project, "ann", token))
+	file := exported(t, r)
+	testenv.Check(t, r.Ledger.DeleteCustomer(t.Context(), r.Project, "ann"))
+	r.Apple.Advance(day)
+	r.Buy("ann", rig.Coins)
+	testenv.Must(backup.Restore(t.Context(), bytes.NewReader(file), r.Env.Table, backup.Options{Differing: backup.Keep}))
+	repair(t, r)
+	testenv.Check(t, r.Ledger.LinkToken(t.Context(), r.Project, "ann", token))
+	testenv.Must(r.Apple.Account("ann").Buy(rig.Coins, simulator.AppAccountToken(token)))
+	wantStanding(t, r, "ann", 200)
 }

@@ -1,6 +1,8 @@
 package ledger
 
 import (
+	"slices"
+
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
@@ -28,7 +30,7 @@ func (u *unit) keepNotification(proof *purchase.Proof) error {
 	if err := u.tellAccount(proof); err != nil {
 		return err
 	}
-	var tokens []string
+	tokens := slices.Clone(n.Tokens)
 	for i := range proof.Purchases {
 		tokens = append(tokens, tokensOf(proof.Purchases[i].Transactions)...)
 	}

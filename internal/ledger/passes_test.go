@@ -134,3 +134,24 @@ func TestTwoInstallsHaveTheSameTimeWhenTheSecondBeginsByBuyingAPass(t *testing.T
 	wantDays(t, r, "mac", 86)
 	wantDays(t, r, "phone", 86)
 }
+
+func TestAPassThatIsHeardOfLateLeavesNoGapForOneThatHasGone(t *testing.T) {
+	r := rig.New(t, rig.Options{Simulator: func(c *simulator.Config) { c.Deliver = nil }})
+	unposted := testenv.Must(r.Apple.Account("ann").Buy(rig.Pass))
+	r.Apple.Advance(day)
+	moved := r.Buy("ann", rig.Pass)
+	r.Buy("ann", rig.Pass)
+	r.Apple.Advance(60 * day)
+	r.Claim("bob", r.JWS("ann", moved.ID))
+	r.Claim("ann", r.JWS("ann", unposted.ID))
+	r.Apple.Advance(45 * day)
+	var running int
+	for _, s := range r.Get("ann").Subscriptions {
+		if s.State == status.StateActive && !s.CurrentPeriodStart.Time().After(r.Now()) {
+			running++
+		}
+	}
+	if running != 1 {
+		t.Errorf("%d of her passes are running: %+v", running, r.Get("ann").Subscriptions)
+	}
+}

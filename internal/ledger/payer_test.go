@@ -308,3 +308,18 @@ func TestAPayerWhoseFirstReceiptComesAfterRenewalsHasIt(t *testing.T) {
 	wantStanding(t, r, "new", 0, "pro")
 	wantRefused(t, r.Post("old", r.Receipt("ann")))
 }
+
+func TestAnUpgradeUnderANewTokenDoesNotClaimThePaymentBeforeIt(t *testing.T) {
+	r := under(t, nil, config.TransferIfInactive)
+	account := r.Apple.Account(token)
+	r.Buy(otherToken, rig.Coins)
+	r.Buy(token, rig.Monthly, simulator.AppAccountToken(token))
+	testenv.Check(t, account.SetAutoRenew(rig.Monthly, false))
+	r.Apple.Advance(40 * day)
+	testenv.Must(account.Buy(rig.Monthly, simulator.AppAccountToken(token)))
+	r.Apple.Advance(time.Hour)
+	testenv.Must(account.Buy(rig.Premium, simulator.AppAccountToken(otherToken)))
+	if got := r.Get(token).Entitlements; len(got) == 0 {
+		t.Error("the user whose month is still running has lost it")
+	}
+}

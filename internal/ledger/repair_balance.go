@@ -47,6 +47,40 @@ func (r *repair) balances(ctx context.Context, project *config.Project, user str
 	})
 }
 
+// recoverAmount gives the stand-in for a damaged event what the balance has and the rest of the timeline does not explain,
+// so that a lost spend or adjustment goes on counting.
+func (r *repair) recoverAmount(u *unit, ev *purchase.Event) error {
+	if ev.Reason = lostEvent; u.recounted {
+		return nil
+	}
+	c := u.customer(ev.UserID)
+	stored, err := u.query(storage.Range{Partition: c.Partition(), Prefix: schema.BalancePrefix})
+	if err != nil {
+		return err
+	}
+	sum, err := r.addUp(u, ev.UserID, stored)
+	if err != nil {
+		return err
+	}
+	balances := schema.Readable[schema.Balance](stored)
+	u.recounted = true
+	for _, have := range balances {
+		u.guard(c.Balance(have.Realm))
+		rest := tally{realms: map[purchase.Realm]map[string]int64{}}
+		rest.add(have.Realm, have.Amounts)
+		rest.add(have.Realm, scaled(sum.realms[have.Realm], -1))
+		amounts := rest.realms[have.Realm]
+		if maps.DeleteFunc(amounts, func(_ string, amount int64) bool { return amount == 0 }); len(amounts) > 0 {
+			sum.unsettled = sum.unsettled || ev.Credits != nil
+			ev.Credits, ev.Environment, ev.Trust = amounts, have.Realm.Environment, have.Realm.Trust.Label()
+		}
+	}
+	if sum.unsettled || len(balances) < len(stored) {
+		ev.Reason, ev.Credits = lostAmount, nil
+	}
+	return nil
+}
+
 // tally is what a user's balances should be.
 type tally struct {
 	realms map[purchase.Realm]map[string]int64
@@ -78,7 +112,7 @@ func (r *repair) addUp(u *unit, user string, stored []storage.Item) (*tally, err
 	// These are the changes since the first bygone purchase. They count if it only went to somebody who was deleted later.
 	var doubtful []schema.Balance
 	err = r.eachEvent(u.ctx, u.customer(user), func(ev *purchase.Event) error {
-		t.gaps = t.gaps || ev.Reason == lostEvent
+		t.gaps = t.gaps || ev.Reason == lostAmount
 		if ev.Type == purchase.Merged && ev.PreviousUserID != "" {
 			merges[ev.PreviousUserID] = true
 		}

@@ -16,8 +16,11 @@ import (
 
 // This file repairs a customer's partition. The purchases' heads say what they own, and their timeline says the rest.
 
-// lostEvent is the reason of the event that takes a damaged one's place.
-const lostEvent = "stands for an event that was damaged"
+// The reasons of the event that takes a damaged one's place.
+const (
+	lostEvent  = "stands for an event that was damaged"
+	lostAmount = lostEvent + ", and may have changed a balance"
+)
 
 func (r *repair) customer(ctx context.Context, project *config.Project, user string) error {
 	past, err := r.readPast(ctx, project, user)
@@ -187,9 +190,11 @@ func (r *repair) event(u *unit, item storage.Item, user string) error {
 	if schema.IsDamaged(err) {
 		id := strings.TrimPrefix(item.Sort, schema.EventPrefix)
 		at := isotime.Time(cmp.Or(purchase.EventIDTime(id), u.now))
-		schema.Fill(&item, purchase.Event{
-			ID: id, Type: purchase.EntitlementsChanged, RecordedAt: at, OccurredAt: at, UserID: user, Source: sourceSchedule, Reason: lostEvent,
-		})
+		ev = purchase.Event{ID: id, Type: purchase.EntitlementsChanged, RecordedAt: at, OccurredAt: at, UserID: user, Source: sourceSchedule}
+		if err := r.recoverAmount(u, &ev); err != nil {
+			return err
+		}
+		schema.Fill(&item, ev)
 		u.put(item, together)
 		r.did(u, rebuiltItem)
 		return nil
@@ -227,7 +232,7 @@ func (r *repair) twin(u *unit, ev purchase.Event, own, other string) error {
 		u.guard(u.customer(own).Event(ev.ID))
 		write(u, u.customer(other).Event(ev.ID), ev)
 		r.did(u, rebuiltItem)
-	} else if twin, damaged := schema.Decode[purchase.Event](item); damaged != nil || twin.Reason == lostEvent {
+	} else if twin, damaged := schema.Decode[purchase.Event](item); damaged != nil || strings.HasPrefix(twin.Reason, lostEvent) {
 		schema.Fill(&item, ev)
 		u.put(item, together)
 		r.did(u, rebuiltItem)

@@ -139,6 +139,10 @@ func (l *Ledger) LinkToken(ctx context.Context, project *config.Project, user, t
 		} else if schema.SameUser(survivor, user) {
 			isUser = false
 		}
+		// A restore can bring back a link beside the mark that its token was deleted.
+		if err := u.undelete(token); err != nil {
+			return err
+		}
 		key := schema.LinkKey(project.ID, token)
 		old, found, err := read[string](u, key)
 		if err != nil || found && schema.SameUser(old, user) {
@@ -148,9 +152,6 @@ func (l *Ledger) LinkToken(ctx context.Context, project *config.Project, user, t
 			u.delete(u.customer(old).Token(token))
 		}
 		write(u, key, user)
-		if err := u.undelete(token); err != nil {
-			return err
-		}
 		write(u, u.customer(user).Token(token), token)
 		return u.note(user, purchase.Event{Type: purchase.TokenLinked})
 	})

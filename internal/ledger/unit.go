@@ -47,6 +47,8 @@ type unit struct {
 	holdings map[string]customer.Holdings
 	// metDeleted says that a token of a deleted customer was left out of the facts.
 	metDeleted bool
+	// recounted says that a damaged event has been given what the balances leave unexplained.
+	recounted bool
 	// told has the partitions of the users for whom an event is queued, and imported says that one was kept quiet.
 	told     map[string]bool
 	imported bool

@@ -65,6 +65,8 @@ type Notification struct {
 	Notice
 	// Body is the request's, with [SecretPlaceholder] for a V1 password.
 	Body []byte
+	// Tokens are the account tokens in the body that its facts leave out, such as one for the next renewal.
+	Tokens []string
 	// OnlyFacts says that the type is a known one that needs nothing beyond merging its facts.
 	OnlyFacts bool
 	// AccountEvent, when set, is an event for the user of the proof's account.

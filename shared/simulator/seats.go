@@ -78,7 +78,9 @@ func (a *Account) AddSeats(productID string, n int) (added Transaction, err erro
 		left := period.expires.Sub(s.now).Seconds() / period.expires.Sub(period.start).Seconds()
 		lot.charged(toCents(int64(float64(full)*left)/int64(n)) * int64(n))
 		period.added = append(slices.Clone(period.added), lot)
-		p.plan.seats, p.plan.autoRenew = period.seatsLeft(), true
+		if p.plan.seats = period.seatsLeft(); !p.plan.autoRenew {
+			s.setAutoRenew(p, true)
+		}
 		s.touch(period)
 		t := s.addTransaction(lot, s.nextID())
 		s.notify(t, "DID_CHANGE_RENEWAL_PREF", "INCREASE_QUANTITY")

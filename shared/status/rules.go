@@ -162,14 +162,20 @@ func stack(passes []*Period, catalogue Catalogue) {
 			continue
 		}
 		line := cmp.Or(strings.Join(slices.Sorted(slices.Values(product.Entitlements)), "\x00"), "\x00"+pass.Transaction.ProductID)
-		pass.From = max(pass.From, ends[line])
+		ahead := ends[line]
+		pass.From = max(pass.From, ahead)
 		if pass.Until = pass.From + turn.Length; turn.Length == 0 {
 			pass.Until = At(product.Duration.times(pass.Transaction.Quantity - pass.Transaction.RefundedQuantity).After(pass.From.Time()))
 		}
 		pass.shorten(product.Duration)
-		ends[line] = pass.Until
-		if pass.CutOff() != 0 && turn.Left == 0 {
+		switch {
+		case turn.Left != 0:
+			// A pass that has gone to somebody else holds no place after it went.
+			ends[line] = max(ahead, min(pass.Until, turn.Left))
+		case pass.CutOff() != 0:
 			ends[line] = min(pass.Until, max(pass.From, pass.RevokedAt))
+		default:
+			ends[line] = pass.Until
 		}
 	}
 }

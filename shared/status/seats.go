@@ -112,6 +112,7 @@ func bestLot(periods []Period, last int, now Instant) int {
 
 // SeatCount returns the seats that stand at an instant among a period's [Lots], and whether it was bought for a group.
 func SeatCount(lots []Period, now Instant) (seats int64, forGroup bool) {
+	lots = lots[boughtAfresh(lots, now):]
 	for i := range lots {
 		p, t := &lots[i], &lots[i].Transaction
 		forGroup = forGroup || t.ForGroup()
@@ -123,4 +124,21 @@ func SeatCount(lots []Period, now Instant) (seats int64, forGroup bool) {
 		}
 	}
 	return seats, forGroup
+}
+
+// boughtAfresh returns the index of a purchase that followed a refund of all the lots before it, and stands, or else 0.
+// Apple may reverse that refund. The earlier lots then give access again, but are no seats of the new period.
+func boughtAfresh(lots []Period, now Instant) int {
+	for i := len(lots) - 1; i > 0; i-- {
+		p := &lots[i]
+		joins := func(earlier Period) bool {
+			refunded := earlier.Transaction.Revoked
+			return refunded == 0 || refunded > p.From || max(earlier.Until-p.Until, p.Until-earlier.Until) <= 1000
+		}
+		stands := func(later Period) bool { return later.RevokedAt == 0 || now < later.RevokedAt }
+		if p.From <= now && !slices.ContainsFunc(lots[:i], joins) && slices.ContainsFunc(lots[i:], stands) {
+			return i
+		}
+	}
+	return 0
 }

@@ -75,6 +75,9 @@ func FromNotification(n *storekit.Notification, body []byte, arrived time.Time) 
 	}
 	if r := n.RenewalInfo; r != nil {
 		c.addRenewal(string(r.OriginalTransactionID), jwsRenewal(r, signed))
+		if token := accountToken(r.AppAccountToken); token != "" {
+			note.Tokens = []string{token}
+		}
 	}
 	var err error
 	proof.Purchases, err = c.merged()

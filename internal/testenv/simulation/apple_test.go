@@ -93,6 +93,9 @@ func (a *appleShop) sales() (all []sale) {
 			all = append(all, s)
 		}
 		if a.account(p).PaidForApp() {
+			if t := a.title(a.appID(p)); t.payment.user == nil {
+				a.paidOutside(simulator.Transaction{OriginalTransactionID: a.appID(p), Purchased: a.now()})
+			}
 			all = append(all, sale{id: a.appID(p), shop: a, buyer: p, product: rig.BundleID, kind: status.NonConsumable, units: 1, state: status.StateActive})
 		}
 	}

@@ -72,7 +72,9 @@ func (w *world) isPayer(p post, s sale) bool {
 func (w *world) isRestorer(p post, s sale) bool {
 	t := w.title(s.id)
 	for u, held := range t.stakes {
-		if u != p.user && !held.anonymous && !p.signed.After(held.shown) {
+		// A token that was given with a change of plan speaks at the renewal.
+		byRenewal := slices.ContainsFunc(t.bids, func(b bid) bool { return b.user.survivor() == u && b.dated.Equal(never) })
+		if u != p.user && !u.anonymous && (!p.signed.After(held.shown) || byRenewal && !p.signed.After(held.gained)) {
 			return false
 		}
 	}
@@ -137,7 +139,7 @@ func (w *world) judgeRestorer(p post, s sale, before *sight) {
 		paid := w.title(s.id).payment
 		switch {
 		case w.Ownership == config.Keep,
-			w.Ownership == config.TransferIfInactive && (p.user.anonymous || !before.idle(s.id) || !w.seen.idle(s.id)),
+			w.Ownership == config.TransferIfInactive && (p.user.anonymous || givesAccess(before.record(rival, s.id).State) || givesAccess(w.seen.record(rival, s.id).State) || !before.idle(s.id)),
 			w.Ownership != config.Share && !p.user.anonymous && rival == paid.user && w.now().Sub(paid.at) <= justNow:
 			return
 		}

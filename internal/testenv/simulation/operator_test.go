@@ -260,7 +260,7 @@ func (w *world) importPurchase(p *person) error {
 	w.logf("%v %s for %s: %+v", row.sales, way, u, summary)
 	for _, id := range row.sales {
 		t := w.title(id)
-		t.add(bid{user: u, means: byImport, dated: row.signed})
+		t.add(bid{user: u, means: byImport})
 		t.payment.contested = t.payment.contested || !row.signed.Before(t.payment.at)
 	}
 	w.lookAgain()
