@@ -61,7 +61,7 @@ func (u *unit) accountUser(account schema.Account) (schema.AccountLink, error) {
 		return schema.AccountLink{}, err
 	}
 	listed, mark := u.customer(link.User).Account(account), schema.DeletedKey(u.project.ID, link.User)
-	if err := u.fetch(listed, mark); err != nil || u.seen[listed].Version == 0 || u.seen[mark].Version != 0 {
+	if err := u.fetch(listed, mark); err != nil || u.seen[listed].Version == 0 || schema.IsDeleted(u.seen[mark]) {
 		return schema.AccountLink{}, err
 	}
 	u.guard(listed)

@@ -14,7 +14,7 @@ import (
 // deleted reports whether any of the ids is a deleted customer's.
 func (u *unit) deleted(ids ...string) (bool, error) {
 	for _, id := range ids {
-		if item, err := u.item(schema.DeletedKey(u.project.ID, id)); err != nil || item.Version != 0 {
+		if item, err := u.item(schema.DeletedKey(u.project.ID, id)); err != nil || schema.IsDeleted(item) {
 			return err == nil, err
 		}
 	}
@@ -25,7 +25,9 @@ func (u *unit) deleted(ids ...string) (bool, error) {
 func (u *unit) undelete(id string) error {
 	deleted, err := u.deleted(id)
 	if deleted {
-		u.delete(schema.DeletedKey(u.project.ID, id))
+		key := schema.DeletedKey(u.project.ID, id)
+		mark, _, _ := read[schema.Deleted](u, key)
+		write(u, key, schema.Deleted{At: mark.At, Returned: true})
 	}
 	return err
 }

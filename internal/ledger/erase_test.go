@@ -184,3 +184,11 @@ func TestALinkThatARestoreBroughtBackCanBeMadeAgain(t *testing.T) {
 	testenv.Must(r.Apple.Account("ann").Buy(rig.Coins, simulator.AppAccountToken(token)))
 	wantStanding(t, r, "ann", 200)
 }
+
+func TestAMergeOfNothingStillMakesADeletedUserACustomerAgain(t *testing.T) {
+	r := under(t, nil, config.Transfer)
+	testenv.Check(t, r.Ledger.DeleteCustomer(t.Context(), r.Project, token))
+	testenv.Check(t, r.Ledger.MergeCustomers(t.Context(), r.Project, "install", token))
+	testenv.Must(r.Apple.Account("ann").Buy(rig.Coins, simulator.AppAccountToken(token)))
+	wantStanding(t, r, token, 100)
+}

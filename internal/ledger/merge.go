@@ -18,11 +18,14 @@ func (l *Ledger) MergeCustomers(ctx context.Context, project *config.Project, fr
 }
 
 func (l *Ledger) mergeAndRecord(ctx context.Context, project *config.Project, from, to string) error {
-	if err := l.mergeCustomers(ctx, project, from, to); err != nil || !mayBeToken(project, from) || schema.SameUser(from, to) {
+	if err := l.mergeCustomers(ctx, project, from, to); err != nil || schema.SameUser(from, to) {
 		return err
 	}
-	// A later purchase may carry the id as its token, so the merge is recorded even if there was nothing to move.
+	// A later purchase may carry either id as its token, so the merge counts even if there was nothing to move.
 	return l.transact(ctx, project, func(u *unit) error {
+		if err := u.welcome(to); err != nil || !mayBeToken(project, from) {
+			return err
+		}
 		survivor, err := u.mergedInto(from)
 		if err != nil || survivor != "" {
 			return err

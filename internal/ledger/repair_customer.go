@@ -104,6 +104,7 @@ func (r *repair) deletion(ctx context.Context, project *config.Project, p *past)
 		if schema.IsDamaged(err) {
 			mark.At, err = u.now, nil
 		}
+		deleted = deleted && !mark.Returned
 		// A restore can bring back the mark of a customer who has since returned.
 		if erased = deleted && status.Instant(p.active) < mark.At; erased && err == nil {
 			var posted bool
@@ -111,7 +112,7 @@ func (r *repair) deletion(ctx context.Context, project *config.Project, p *past)
 			erased = !posted
 		}
 		if deleted && !erased {
-			u.delete(key)
+			write(u, key, schema.Deleted{At: mark.At, Returned: true})
 			r.did(u, readmitted)
 		}
 		// The first release left behind the ids that had stood for a customer.

@@ -3,6 +3,7 @@ package ledger_test
 import (
 	"bytes"
 	"fmt"
+	"net/http"
 	"slices"
 	"strings"
 	"sync"
@@ -40,7 +41,7 @@ func repair(t *testing.T, r *rig.Rig) map[ledger.Mending]int {
 
 func exported(t *testing.T, r *rig.Rig) []byte {
 	var file bytes.Buffer
-	testenv.Must(backup.Export(t.Context(), &file, r.Env.Table.(storage.Scanner), "", rig.Start))
+	testenv.Must(backup.Export(t.Context(), &file, r.Env.Table.(storage.Scanner), "", r.Now()))
 	return file.Bytes()
 }
 
@@ -246,4 +247,19 @@ func TestADamagedEventDoesNotHideItsOtherCopyFromADeletion(t *testing.T) {
 	repair(t, r)
 	testenv.Check(t, r.Ledger.MergeCustomers(t.Context(), r.Project, "ann-1", "ann-2"), r.Ledger.DeleteCustomer(t.Context(), r.Project, "ann-2"))
 	wantNoTrace(t, r, "ann-1", "ann-2")
+}
+
+func TestAnOlderBackupBringsBackNothingOfWhoWasDeletedAndCameBack(t *testing.T) {
+	r := under(t, nil, config.Transfer)
+	if reply := r.Admin(http.MethodPut, "/customers/ann/grants/gift", "{}"); reply.Status != http.StatusOK {
+		t.Fatal(reply)
+	}
+	file := exported(t, r)
+	r.Apple.Advance(time.Hour)
+	testenv.Check(t, r.Ledger.DeleteCustomer(t.Context(), r.Project, "ann"))
+	r.Apple.Advance(time.Hour)
+	r.Buy("ann", rig.Coins)
+	testenv.Must(backup.Restore(t.Context(), bytes.NewReader(file), r.Env.Table, backup.Options{Differing: backup.Keep}))
+	repair(t, r)
+	wantStanding(t, r, "ann", 100)
 }

@@ -80,7 +80,7 @@ func (l *Ledger) look(ctx context.Context, project *config.Project, user string,
 		if err := u.fetch(c.Watch(), c.Nudge(), deletion); err != nil {
 			return err
 		}
-		if u.seen[deletion].Version != 0 {
+		if schema.IsDeleted(u.seen[deletion]) {
 			return u.unwatch(user)
 		}
 		w := &watching{unit: u, c: c, watched: u.seen[c.Watch()].Version != 0}

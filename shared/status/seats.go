@@ -72,12 +72,22 @@ func markAdditions(periods []Period) {
 		var end Instant
 		var stood, sameEnd bool
 		for _, lot := range periods[firstLot(periods, i-1):i] {
-			end, stood = max(end, lot.Until), stood || lot.RevokedAt == 0 || lot.RevokedAt > b.From
+			end, stood = max(end, lot.Until), stood || lot.stoodFor(b)
 			sameEnd = sameEnd || max(lot.Until-b.Until, b.Until-lot.Until) <= 1000
 		}
 		// After a refund of the whole period, the next purchase begins another, which has an end of its own.
 		b.AddsSeats = b.From+1000 < end && (stood || sameEnd)
 	}
+}
+
+// stoodFor reports that a lot was not refunded when a later transaction began. Apple does not date a reversal, but an
+// extension is whole days, so only seats that were added after one end at the same minute and second.
+func (p *Period) stoodFor(later *Period) bool {
+	const hour = day / 24
+	if refunded := p.Transaction.Revoked; refunded == 0 || refunded > later.From {
+		return true
+	}
+	return p.RevokedAt == 0 && (max(p.Until-later.Until, later.Until-p.Until)+1000)%hour <= 2000
 }
 
 // firstLot returns the index of the transaction that began the period to which another belongs.
@@ -112,7 +122,6 @@ func bestLot(periods []Period, last int, now Instant) int {
 
 // SeatCount returns the seats that stand at an instant among a period's [Lots], and whether it was bought for a group.
 func SeatCount(lots []Period, now Instant) (seats int64, forGroup bool) {
-	lots = lots[boughtAfresh(lots, now):]
 	for i := range lots {
 		p, t := &lots[i], &lots[i].Transaction
 		forGroup = forGroup || t.ForGroup()
@@ -124,21 +133,4 @@ func SeatCount(lots []Period, now Instant) (seats int64, forGroup bool) {
 		}
 	}
 	return seats, forGroup
-}
-
-// boughtAfresh returns the index of a purchase that followed a refund of all the lots before it, and stands, or else 0.
-// Apple may reverse that refund. The earlier lots then give access again, but are no seats of the new period.
-func boughtAfresh(lots []Period, now Instant) int {
-	for i := len(lots) - 1; i > 0; i-- {
-		p := &lots[i]
-		joins := func(earlier Period) bool {
-			refunded := earlier.Transaction.Revoked
-			return refunded == 0 || refunded > p.From || max(earlier.Until-p.Until, p.Until-earlier.Until) <= 1000
-		}
-		stands := func(later Period) bool { return later.RevokedAt == 0 || now < later.RevokedAt }
-		if p.From <= now && !slices.ContainsFunc(lots[:i], joins) && slices.ContainsFunc(lots[i:], stands) {
-			return i
-		}
-	}
-	return 0
 }

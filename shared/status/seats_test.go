@@ -43,8 +43,11 @@ func TestSeats(t *testing.T) {
 			{"a shorter plan after a refund", []fact{period("1", "basic", 0, 30, seats(5, 0), cancelled(2)), period("3", "basic", 5, 12, seats(2, 0))},
 				map[float64]string{6: "active basic 2", 13: "expired 2"}},
 			{"bought again, and the refund then reversed", []fact{
-				period("1", "basic", 0, 30, seats(5, 0), cancelled(2)), period("3", "basic", 5, 35, seats(2, 0)), period("1", "basic", 0, 30, seats(5, 0), said(6, v2)),
+				period("1", "basic", 0, 30, seats(5, 0), cancelled(2)), period("3", "basic", 5.1, 35.1, seats(2, 0)), period("1", "basic", 0, 30, seats(5, 0), said(6, v2)),
 			}, map[float64]string{7: "active basic 2", 31: "active basic 2"}},
+			{"added after a reversal, and only the first extended", []fact{
+				period("1", "basic", 0, 30, seats(5, 0), cancelled(2)), three, period("1", "basic", 0, 37, seats(5, 0), said(11, v2)),
+			}, map[float64]string{33: "active basic 8"}},
 			{"the renewal is one transaction", []fact{five, three, period("3", "basic", 30, 60, seats(8, 0))}, map[float64]string{31: "active basic 8"}},
 			{"an upgrade ends every lot", []fact{five, three, period("3", "plus", 15, 45, seats(8, 0), cancelled(16))}, map[float64]string{15.5: "active plus 8", 17: "revoked 0"}},
 			{"many lots, and only the first stands", []fact{period("0", "basic", -30, 0, seats(5, 0)), five, threeGone, period("4", "basic", 11, 30, seats(1, 0), cancelled(12))},

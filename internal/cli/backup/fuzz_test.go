@@ -31,7 +31,7 @@ func FuzzExport(f *testing.F) {
 		return file.Bytes()
 	}
 	read := func(file []byte) (items itemList, err error) {
-		err = readItems(bytes.NewReader(file), func(item storage.Item) error { items = append(items, item); return nil })
+		err = readItems(bytes.NewReader(file), func(_ header, item storage.Item) error { items = append(items, item); return nil })
 		return items, err
 	}
 	f.Add(write(f, itemList{

@@ -32,7 +32,7 @@ func IsExport(start []byte) bool {
 }
 
 // readItems visits each item of a file from its start, and fails unless the file is whole.
-func readItems(file io.ReadSeeker, visit func(storage.Item) error) error {
+func readItems(file io.ReadSeeker, visit func(header, storage.Item) error) error {
 	if _, err := file.Seek(0, io.SeekStart); err != nil {
 		return err
 	}
@@ -61,7 +61,7 @@ func readItems(file io.ReadSeeker, visit func(storage.Item) error) error {
 		if err := storage.ValidateCommit([]storage.Write{{Item: item}}); err != nil {
 			return fmt.Errorf("line %d of the export is not an item: %w", number, err)
 		}
-		if err := visit(item); err != nil {
+		if err := visit(h, item); err != nil {
 			return err
 		}
 	}

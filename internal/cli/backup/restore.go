@@ -13,6 +13,7 @@ import (
 
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
+	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
 const (
@@ -82,6 +83,9 @@ type restore struct {
 	Options
 	store storage.Table
 
+	noteHeader sync.Once
+	exportedAt status.Instant
+
 	mu        sync.Mutex
 	found     Summary
 	example   storage.Key
@@ -103,7 +107,8 @@ func (r *restore) pass(ctx context.Context, file io.ReadSeeker, stage string, wa
 			r.Progress(stage, r.progress)
 		}
 	}
-	err := readItems(file, func(item storage.Item) error {
+	err := readItems(file, func(h header, item storage.Item) error {
+		r.noteHeader.Do(func() { r.exportedAt = status.Instant(h.ExportedAt) })
 		if wanted(item) && (r.Project == "" || schema.ProjectOf(item.Key) == r.Project) {
 			batch, size = append(batch, item), size+len(item.Data)
 		}
@@ -133,7 +138,9 @@ func (r *restore) stored(ctx context.Context, batch []storage.Item) (stored []st
 	}
 	deleted = map[string]bool{}
 	for partition, i := range marks {
-		deleted[partition] = stored[i].Version != 0
+		// A customer who has come back since keeps what they have now, and gets nothing from before their deletion.
+		mark, _ := schema.Decode[schema.Deleted](stored[i])
+		deleted[partition] = schema.IsDeleted(stored[i]) || mark.At > r.exportedAt && r.Differing != Overwrite
 	}
 	return stored, deleted, nil
 }

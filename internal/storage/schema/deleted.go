@@ -16,16 +16,22 @@ func Digest(id string) string {
 }
 
 // DeletedKey is the key of the [Deleted] that keeps a user id or a token out of later writes.
-func DeletedKey(project, id string) storage.Key { return DeletedDigestKey(project, Digest(id)) }
-
-// DeletedDigestKey is [DeletedKey] for a [Digest], such as [Head.Token].
-func DeletedDigestKey(project, digest string) storage.Key {
-	return storage.Key{Partition: "D#" + project + "#" + digest, Sort: "D"}
+func DeletedKey(project, id string) storage.Key {
+	return storage.Key{Partition: "D#" + project + "#" + Digest(id), Sort: "D"}
 }
 
 // Deleted is all that is left of a deleted customer.
 type Deleted struct {
 	At status.Instant `json:"a"`
+	// Returned says that the id is a customer's again. The mark stays, so that a restore brings back neither it
+	// nor what was deleted.
+	Returned bool `json:"r,omitempty"`
+}
+
+// IsDeleted reports whether the item under a [DeletedKey] keeps its id out. A damaged one does.
+func IsDeleted(item storage.Item) bool {
+	mark, _ := Decode[Deleted](item)
+	return item.Version != 0 && !mark.Returned
 }
 
 // MentionPrefix starts the sort key of a [Mention], in the partition of its token's [LinkKey].

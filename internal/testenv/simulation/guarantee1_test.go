@@ -61,11 +61,12 @@ func (w *world) judgePosts(posts []post, replies []rig.Reply, before sight) {
 }
 
 // isPayer reports that a post is the payer's first of their payment: just after it, or with nobody else asking since.
+// If somebody else has posted the payer's very copy, the two posts differ in nothing but their order.
 func (w *world) isPayer(p post, s sale) bool {
 	t := w.title(s.id)
 	paid := t.payment
 	return paid.user == p.user && !paid.posted && !p.signed.Before(paid.at) && t.ruled.Before(paid.at) &&
-		(!paid.contested || w.now().Sub(paid.at) <= justNow && p.signed.Equal(paid.at))
+		(!paid.contested || w.now().Sub(paid.at) <= justNow && p.signed.Equal(paid.at) && !p.signed.Equal(paid.firstSigned))
 }
 
 // isRestorer reports that a post's proof is newer than all that anybody else has done about a purchase.

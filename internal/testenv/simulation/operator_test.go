@@ -261,7 +261,7 @@ func (w *world) importPurchase(p *person) error {
 	for _, id := range row.sales {
 		t := w.title(id)
 		t.add(bid{user: u, means: byImport})
-		t.payment.contested = t.payment.contested || !row.signed.Before(t.payment.at)
+		t.payment.contested = t.payment.contested || u != t.payment.user || !row.signed.Before(t.payment.at)
 	}
 	w.lookAgain()
 	if summary.Failed == 0 {
