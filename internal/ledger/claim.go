@@ -164,11 +164,13 @@ func (e *edit) weigh(p *contest, c *claim, shown schema.Payer) error {
 		payment = e.paymentBy(periods, shown)
 	}
 	if c.paid = payment >= 0; c.paid {
+		own, runs := &periods[payment], func(p *status.Period) bool { return p.RevokedAt == 0 && p.Until > e.now }
 		for i := range periods {
-			// A renewal that was charged early may be all that the summary still has of the payment before an upgrade.
-			if other := &periods[i]; (i < payment || other.Void() && near(other.UpgradedAt, periods[payment].From)) && other.RevokedAt == 0 && other.Until > e.now {
-				p.running = true
-			}
+			// What an upgrade replaced runs on in the plan that replaced it. A renewal that was charged early may be all
+			// that the summary still has of it.
+			other := &periods[i]
+			replaced := near(other.UpgradedAt, own.From) && runs(own) && i != payment
+			p.running = p.running || runs(other) && (replaced || i < payment && other.UpgradedAt == 0)
 		}
 		if !p.consumable {
 			return nil

@@ -323,3 +323,16 @@ func TestAnUpgradeUnderANewTokenDoesNotClaimThePaymentBeforeIt(t *testing.T) {
 		t.Error("the user whose month is still running has lost it")
 	}
 }
+
+func TestAYearThatWasUpgradedDoesNotHoldAPurchaseThatHasLapsed(t *testing.T) {
+	r := under(t, nil, config.TransferIfInactive)
+	account := r.Apple.Account("old")
+	r.Buy("old", rig.Yearly)
+	r.Apple.Advance(day)
+	testenv.Must(account.Buy(rig.Premium))
+	testenv.Check(t, account.SetAutoRenew(rig.Premium, false))
+	r.Apple.Advance(40 * day)
+	r.Claim("new", r.Receipt("old"))
+	testenv.Must(account.Buy(rig.Monthly))
+	wantStanding(t, r, "new", 0, "pro")
+}

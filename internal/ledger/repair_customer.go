@@ -224,7 +224,9 @@ func (r *repair) event(u *unit, item storage.Item, user string) error {
 // twin restores the other party's copy of an event, by which their deletion finds this one.
 func (r *repair) twin(u *unit, ev purchase.Event, own, other string) error {
 	item, err := u.item(u.customer(other).Event(ev.ID))
-	if err != nil || item.Version == 0 && ev.Type != purchase.Transferred {
+	// A merge removes copies, and so does the linking of a token.
+	lasts := ev.Type == purchase.Transferred || ev.Type == purchase.Purchased && schema.SameUser(ev.UserID, other)
+	if err != nil || item.Version == 0 && !lasts {
 		return err
 	}
 	if item.Version == 0 {

@@ -263,3 +263,20 @@ func TestAnOlderBackupBringsBackNothingOfWhoWasDeletedAndCameBack(t *testing.T) 
 	repair(t, r)
 	wantStanding(t, r, "ann", 100)
 }
+
+func TestAnOlderBackupGivesARebuiltPurchaseNoFormerOwner(t *testing.T) {
+	r := under(t, nil, config.Transfer)
+	sold := r.Buy("old", rig.Yearly)
+	file := exported(t, r)
+	r.Apple.Advance(time.Hour)
+	testenv.Check(t, r.Ledger.MergeCustomers(t.Context(), r.Project, "old", "ann"))
+	r.DamageItem(r.PurchaseID(sold).Head(), "{")
+	repair(t, r)
+	r.Apple.Advance(time.Hour)
+	r.Claim("bob", r.JWS("old", sold.ID))
+	testenv.Must(backup.Restore(t.Context(), bytes.NewReader(file), r.Env.Table, backup.Options{Differing: backup.Keep}))
+	repair(t, r)
+	wantStanding(t, r, "old", 0)
+	wantStanding(t, r, "ann", 0)
+	wantStanding(t, r, "bob", 0, "pro")
+}

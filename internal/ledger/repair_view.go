@@ -25,7 +25,12 @@ func (r *repair) view(u *unit, item storage.Item, user string) error {
 		if err != nil {
 			return err
 		}
-		if schema.SameUser(last.UserID, user) || last.ID == "" && lost && stored {
+		// A restore can bring back the view of an id that was merged away.
+		survivor, err := u.mergedInto(user)
+		if err != nil {
+			return err
+		}
+		if schema.SameUser(last.UserID, user) && (lost || survivor == "") || last.ID == "" && lost && stored {
 			return r.rebuild(u, item.Key, &head, &view, user, credits)
 		}
 	}

@@ -180,7 +180,9 @@ func (r Record) decidedBy(i int, state State, catalogue Catalogue, now Instant) 
 	if t := &r.Transaction; t.Commitment {
 		cancelled := r.Renewal.Commitment.Cancelled
 		r.CommitmentRenews = r.AutoRenew && !cancelled
-		r.AutoRenew = r.AutoRenew && (!cancelled || t.CommitmentEnd == 0 || r.Until+sameMoment < t.CommitmentEnd)
+		// The first month of the next commitment may have been charged already.
+		end := max(t.CommitmentEnd, r.Periods[len(r.Periods)-1].Transaction.CommitmentEnd)
+		r.AutoRenew = r.AutoRenew && (!cancelled || t.CommitmentEnd == 0 || r.Until+sameMoment < end)
 	}
 	r.Group, r.UsedIntro = r.Purchase.Earlier.Group, r.Purchase.Earlier.UsedIntro
 	for j := range r.Periods {

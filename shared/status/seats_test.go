@@ -93,3 +93,16 @@ func TestRefundedAmounts(t *testing.T) {
 		}
 	}
 }
+
+func TestACommitmentThatIsCancelledOnceChargedStillRenewsIntoIt(t *testing.T) {
+	month := func(id string, from, until, end float64, changes ...func(*fact)) fact {
+		return period(id, "basic", from, until, append(changes, func(t *fact) { t.Commitment, t.CommitmentEnd = true, on(end) })...)
+	}
+	cancelled := status.Renewal{
+		Intent: status.RenewalIntent{AutoRenew: true, Said: on(29.8)}, Commitment: status.CommitmentIntent{Cancelled: true, Said: on(29.8)},
+	}
+	p := purchase("1", cancelled, month("1", 0, 30, 30), month("2", 30, 60, 395, said(29.5, status.NotificationV2)))
+	if r := status.Evaluate([]status.Purchase{p}, catalogue, on(29.9).Time())[0]; !r.AutoRenew || r.CommitmentRenews {
+		t.Errorf("auto-renew is %t, and whether the commitment renews is %t", r.AutoRenew, r.CommitmentRenews)
+	}
+}

@@ -105,7 +105,7 @@ func (p *pushes) findKeys(ctx context.Context, project *config.Project, id strin
 	url := cmp.Or(project.GoogleURLs.Certs, googleCerts)
 	p.mu.Lock()
 	if p.keys[url] == nil {
-		p.keys[url] = usertoken.NewKeySet(url, p.env.Client, p.env.Now)
+		p.keys[url] = usertoken.NewKeySet("google_urls.certs", url, p.env.Client, p.env.Now)
 	}
 	set := p.keys[url]
 	p.mu.Unlock()

@@ -23,7 +23,7 @@ type publicKey struct {
 func parseKeys(body []byte) ([]publicKey, error) {
 	var set struct{ Keys []jwkset.JWKMarshal }
 	if json.Unmarshal(body, &set) != nil {
-		return nil, errors.New("jwks_url did not answer with a JSON Web Key Set")
+		return nil, errors.New("did not answer with a JSON Web Key Set")
 	}
 	var keys []publicKey
 	for _, k := range set.Keys {
@@ -36,7 +36,7 @@ func parseKeys(body []byte) ([]publicKey, error) {
 		}
 	}
 	if len(keys) == 0 {
-		return nil, errors.New("jwks_url lists no RSA (2048 bits or more) or EC signing key")
+		return nil, errors.New("lists no RSA (2048 bits or more) or EC signing key")
 	}
 	return keys, nil
 }

@@ -28,11 +28,13 @@ const (
 
 // KeySet caches the keys at one URL. It is safe for concurrent use.
 type KeySet struct {
-	url    string
-	client http.Client
-	now    func() time.Time
-	flight singleflight.Group
-	state  atomic.Pointer[keyState]
+	url string
+	// setting names the URL in errors.
+	setting string
+	client  http.Client
+	now     func() time.Time
+	flight  singleflight.Group
+	state   atomic.Pointer[keyState]
 }
 
 type keyState struct {
@@ -42,8 +44,8 @@ type keyState struct {
 }
 
 // NewKeySet makes no call. With a nil client, the default transport fetches the keys.
-func NewKeySet(address string, client *http.Client, now func() time.Time) *KeySet {
-	set := &KeySet{url: address, now: now}
+func NewKeySet(setting, address string, client *http.Client, now func() time.Time) *KeySet {
+	set := &KeySet{url: address, setting: setting, now: now}
 	if client != nil {
 		set.client = *client
 	}
@@ -70,7 +72,7 @@ func (s *KeySet) Find(ctx context.Context, id, alg string) ([]jwt.VerificationKe
 		return keys, nil
 	}
 	if state.err != nil {
-		return nil, fmt.Errorf("%w: %w", ErrKeysUnavailable, state.err)
+		return nil, fmt.Errorf("%w: %s %w", ErrKeysUnavailable, s.setting, state.err)
 	}
 	return nil, refused("no key of the project's provider has its key id and algorithm")
 }
@@ -103,24 +105,24 @@ func (s *KeySet) fetch(ctx context.Context) ([]publicKey, error) {
 	defer cancel()
 	req, err := http.NewRequestWithContext(ctx, http.MethodGet, s.url, nil)
 	if err != nil {
-		return nil, errors.New("jwks_url is not a URL")
+		return nil, errors.New("is not a URL")
 	}
 	resp, err := s.client.Do(req)
 	if err != nil {
 		if withURL, ok := errors.AsType[*url.Error](err); ok {
 			err = withURL.Err
 		}
-		return nil, fmt.Errorf("fetching jwks_url: %w", err)
+		return nil, fmt.Errorf("could not be fetched: %w", err)
 	}
 	defer resp.Body.Close()
 	body, err := io.ReadAll(io.LimitReader(resp.Body, maxKeySet+1))
 	switch {
 	case resp.StatusCode != http.StatusOK:
-		return nil, fmt.Errorf("jwks_url answered HTTP %d", resp.StatusCode)
+		return nil, fmt.Errorf("answered HTTP %d", resp.StatusCode)
 	case err != nil:
-		return nil, fmt.Errorf("reading jwks_url: %w", err)
+		return nil, fmt.Errorf("could not be read: %w", err)
 	case len(body) > maxKeySet:
-		return nil, fmt.Errorf("jwks_url answered more than %d KB", maxKeySet>>10)
+		return nil, fmt.Errorf("answered more than %d KB", maxKeySet>>10)
 	}
 	return parseKeys(body)
 }

@@ -22,7 +22,7 @@ var (
 	// ErrBadToken is the caller's fault: answer 401.
 	ErrBadToken = errors.New("the user token was refused")
 	// ErrKeysUnavailable says nothing of the token: answer 503.
-	ErrKeysUnavailable = errors.New("the keys for user tokens are unavailable")
+	ErrKeysUnavailable = errors.New("the keys that sign the token are unavailable")
 )
 
 const (

@@ -137,6 +137,12 @@ func (a *appleShop) buy(p *person, product string, options ...simulator.Option) 
 	if a.did(p, err, "bought %s as %s, with the token %q: %s", product, d.user(), token, describe(t)) != nil {
 		return err
 	}
+	// The family and the group's members get it too, and none of their users has paid.
+	for _, share := range a.transactions() {
+		if (share.FamilyShared || share.Assigned) && share.Purchased.Equal(t.Purchased) && a.now().Sub(t.Purchased) < time.Second {
+			a.paidOutside(share)
+		}
+	}
 	c := checkout{
 		sale: t.OriginalTransactionID, proof: a.proofOf(p, t.ID), token: cmp.Or(token, t.AppAccountToken),
 		charged:  slices.ContainsFunc(account.Transactions()[earlier:], func(made simulator.Transaction) bool { return made.ID == t.ID }),

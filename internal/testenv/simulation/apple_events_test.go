@@ -47,6 +47,9 @@ func (a *appleShop) compareEvents() {
 			happened = past.reversals
 		case purchase.Extended:
 			happened = past.extension
+		case purchase.Expired:
+			// An extension that is heard of late gives the period another end.
+			c.detail = ev.ExpiresDate.String()
 		case purchase.AutoRenewChanged, purchase.CommitmentChanged:
 			c.detail = ev.OccurredAt.String()
 		default:

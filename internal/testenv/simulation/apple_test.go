@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/testenv/rig"
 	"github.com/counterfoil-iap/counterfoil/shared/simulator"
 	"github.com/counterfoil-iap/counterfoil/shared/status"
@@ -66,7 +67,14 @@ func (a *appleShop) configureProject(p *config.Project) {
 	}
 }
 
-func (a *appleShop) account(p *person) *simulator.Account { return a.Apple.Account(p.name) }
+// account is made when it is first asked for, which is also when it gets the app.
+func (a *appleShop) account(p *person) *simulator.Account {
+	account := a.Apple.Account(p.name)
+	if id := purchase.AppPrefix + account.AppTransactionID(); account.PaidForApp() && a.titles[id] == nil {
+		a.paidOutside(simulator.Transaction{OriginalTransactionID: id, Purchased: a.now()})
+	}
+	return account
+}
 
 func (a *appleShop) advanceTo(until time.Time) { a.Apple.AdvanceTo(until) }
 
@@ -93,9 +101,6 @@ func (a *appleShop) sales() (all []sale) {
 			all = append(all, s)
 		}
 		if a.account(p).PaidForApp() {
-			if t := a.title(a.appID(p)); t.payment.user == nil {
-				a.paidOutside(simulator.Transaction{OriginalTransactionID: a.appID(p), Purchased: a.now()})
-			}
 			all = append(all, sale{id: a.appID(p), shop: a, buyer: p, product: rig.BundleID, kind: status.NonConsumable, units: 1, state: status.StateActive})
 		}
 	}
@@ -109,6 +114,10 @@ func (a *appleShop) proofs(p *person, of ...sale) (all []proof) {
 			continue
 		}
 		own := slices.DeleteFunc(a.account(p).Transactions(), func(t simulator.Transaction) bool { return t.OriginalTransactionID != s.id })
+		// A device shows the period that is running, and not a later one that was charged early and refunded.
+		if last := own[len(own)-1]; len(own) > 1 && !last.Revoked.IsZero() && last.Purchased.After(a.now()) {
+			own = own[:len(own)-1]
+		}
 		if all = append(all, a.proofOf(p, own[len(own)-1].ID)); p.receipts {
 			break
 		}

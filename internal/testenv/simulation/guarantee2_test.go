@@ -33,6 +33,7 @@ func (w *world) inherits(u *user, s sale) bool {
 		if earlier.bidBy(u) || slices.ContainsFunc(earlier.everHeld, func(held *user) bool { return held.survivor() == u }) {
 			held := earlier.stakes[u]
 			w.title(s.id).stakes[u] = &stake{gained: w.now(), anonymous: u.anonymous || held != nil && held.anonymous}
+			w.title(s.id).hands++
 			w.tally["inherited"]++
 			return true
 		}

@@ -206,6 +206,8 @@ func (g *playShop) outageAtGoogle(p *person) error {
 		g.Google.ClearFaults()
 	})
 	g.mend(func() {
+		// Pub/Sub sends nothing again sooner than this.
+		g.wait(10 * time.Second)
 		for _, n := range refused {
 			for !g.deliver(n) {
 				continue
