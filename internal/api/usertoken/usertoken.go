@@ -109,7 +109,7 @@ func (v *Verifier) keys(ctx context.Context, rules *config.UserTokens, t *jwt.To
 		return jwt.VerificationKeySet{Keys: []jwt.VerificationKey{[]byte(secret)}}, nil
 	}
 	id, _ := t.Header["kid"].(string)
-	set, _ := v.sets.LoadOrStore(rules.JWKSURL, NewKeySet(rules.JWKSURL, v.Client, v.Now))
+	set, _ := v.sets.LoadOrStore(rules.JWKSURL, NewKeySet("jwks_url", rules.JWKSURL, v.Client, v.Now))
 	keys, err := set.(*KeySet).Find(ctx, id, t.Method.Alg())
 	return jwt.VerificationKeySet{Keys: keys}, err
 }
