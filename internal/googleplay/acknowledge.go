@@ -31,9 +31,15 @@ func owed(a *answer, catalogue status.Catalogue) bool {
 	return a.product.State == playapi.ProductPurchased && (!a.product.Acknowledged || len(toConsume(a.product, catalogue, status.Consumable, status.NonRenewing)) > 0)
 }
 
+// toConsume returns all of a token's products that are left, or none. A device consumes a token whole, and Google does not
+// say that a server can do less, so consuming one product could take the others off the customer's device for good.
 func toConsume(p *playapi.ProductPurchase, catalogue status.Catalogue, kinds ...status.Kind) (products []string) {
 	for _, item := range p.Items {
-		if !item.Consumed && !item.Rental && slices.Contains(kinds, catalogue.Of(item.ProductID).OneTimeKind()) {
+		switch {
+		case item.Consumed:
+		case item.Rental || !slices.Contains(kinds, catalogue.Of(item.ProductID).OneTimeKind()):
+			return nil
+		default:
 			products = append(products, item.ProductID)
 		}
 	}

@@ -79,6 +79,26 @@ func TestAPassIsConsumedOnlyWhenAnAccountHasIt(t *testing.T) {
 	s.wants("ann", "season")
 }
 
+func TestATokenIsConsumedOnlyIfAllItsProductsMayBe(t *testing.T) {
+	for other, want := range map[string]bool{rig.Lifetime: false, rig.Pass: true} {
+		s := newShop(t, func(c *playsim.Config) {
+			c.Products = append(c.Products, playsim.Product{ID: rig.Pass, Kind: playsim.Consumable, Price: 990})
+		})
+		bought := s.buy(rig.Coins, playsim.With(other))
+		consumed := func(want bool) {
+			t.Helper()
+			s.acknowledged(bought, true)
+			if items := s.now(bought).Items; items[0].Consumed != want || items[1].Consumed != want {
+				t.Errorf("with %s, whether they are consumed should be %t: %+v", other, want, items)
+			}
+		}
+		s.answered(s.Do(http.MethodPost, "/v1/receipts/"+rig.PublicKey, []byte(`{"user_id":"phone","anonymous":true,"purchase_token":"`+bought.Token+`"}`)), http.StatusCreated, "")
+		consumed(false)
+		s.post("ann", bought)
+		consumed(want)
+	}
+}
+
 func TestARepairFindsTheTokenOfALostPurchase(t *testing.T) {
 	s := newShop(t, undelivered)
 	s.BuyOnPlay("ann", rig.PlayMonthly)
