@@ -123,16 +123,28 @@ func (r *reading) judge(p *status.Purchase, item *playapi.Item) {
 	if known := r.known(p.OriginalID, t.ID()); known != nil {
 		paidUntil, before = known.Expires, r.stored[p.OriginalID].Summary.Renewal
 	}
-	renewal.Intent.AutoRenew = item.AutoRenew
-	renewal.Next.ProductID = cmp.Or(item.DeferredProductID, t.ProductID)
-	renewal.Billing.ExpirationIntent = intents[sub.CanceledBy]
 	running := sub.State == playapi.StateActive || sub.State == playapi.StateInGracePeriod
-	if running && (item.AutoRenew && !item.DeferredRemoval || item.DeferredProductID != "") {
-		if renewal.Billing.Bridge = bridge; sub.Test {
-			renewal.Billing.Bridge = testBridge
-		}
+	// Google says that a plan does not renew when another is to follow it, but the subscription does.
+	renewal.Intent.AutoRenew = item.AutoRenew && !item.DeferredRemoval || running && item.DeferredProductID != ""
+	renewal.Next.ProductID = cmp.Or(r.deferredPlan(item), t.ProductID)
+	renewal.Billing.ExpirationIntent = intents[sub.CanceledBy]
+	if sub.State == playapi.StateExpired && sub.CanceledBy == playapi.CanceledByReplacement {
+		// This may be heard before the successor, which has the exact time. What the customer last chose stands until then.
+		p.Replaced, renewal.Intent, renewal.Next = r.asked, status.RenewalIntent{}, status.NextProduct{}
 	}
+	retries := bridge
+	if sub.Test {
+		retries = testBridge
+	}
+	if running && renewal.Intent.AutoRenew {
+		renewal.Billing.Bridge = retries
+	}
+	// An expiry that moves a little once a renewal is overdue is Google retrying in silence: access, but no paid time.
+	overdue := before.Billing.Bridge != 0 && !before.Billing.Retrying && paidUntil <= r.asked
+	silentGrace := overdue && paidUntil < expiry && expiry <= paidUntil+retries
 	switch {
+	case silentGrace && sub.State == playapi.StateActive && renewal.Intent.AutoRenew:
+		t.Expires, renewal.Billing.Bridge = paidUntil, expiry-paidUntil+retries
 	case sub.State == playapi.StateInGracePeriod && !item.Prepaid:
 		t.Expires, renewal.Billing.Retrying, renewal.Grace.End = min(paidUntil, expiry), true, expiry
 	case running, sub.State == playapi.StateCanceled && expiry > r.asked:
@@ -144,11 +156,21 @@ func (r *reading) judge(p *status.Purchase, item *playapi.Item) {
 		}
 	case sub.State == playapi.StatePaused:
 		t.Expires, renewal.Billing.Paused, renewal.Billing.Resumes = min(expiry, r.asked), true, status.At(sub.AutoResume)
-	case before.Billing.Retrying || before.Billing.Paused || before.Billing.ExpirationIntent != "" || sub.CanceledBy == playapi.CanceledBySystem:
+	case silentGrace || before.Billing.Retrying || before.Billing.Paused || before.Billing.ExpirationIntent != "" || sub.CanceledBy == playapi.CanceledBySystem:
 		t.Expires, renewal.Grace.End = min(paidUntil, expiry, r.asked), min(before.Grace.End, expiry, r.asked)
 	default:
 		t.Expires = min(expiry, r.asked)
 	}
+}
+
+// deferredPlan returns the plan that is to follow an item, if any. Only the item that waits names its base plan.
+func (r *reading) deferredPlan(item *playapi.Item) string {
+	for _, next := range r.subscription.Items {
+		if next.ProductID == item.DeferredProductID && next.Expiry.IsZero() {
+			return withPlan(next.ProductID, next.BasePlanID)
+		}
+	}
+	return item.DeferredProductID
 }
 
 var intents = map[playapi.Canceler]string{
@@ -201,6 +223,11 @@ func withPlan(product, basePlan string) string {
 		return product
 	}
 	return product + ":" + basePlan
+}
+
+func productOf(plan string) string {
+	product, _, _ := strings.Cut(plan, ":")
+	return product
 }
 
 // accountID is the obfuscated account id as it may name a user, or empty.

@@ -6,7 +6,6 @@ import (
 	"context"
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
@@ -165,47 +164,96 @@ func (r *reading) addLinks(ctx context.Context, links int) error {
 			}
 		}
 		if sub.LinkedToken != "" {
-			r.pairPlans(earlier)
+			running, err := r.stillRunning(ctx, earlier)
+			if err != nil {
+				return err
+			}
+			r.pairPlans(earlier, running)
 		}
 	}
 	for _, id := range fresh {
-		r.proof.Lineage[id] = slices.DeleteFunc(slices.Clone(from), func(other string) bool { return other == id })
+		r.proof.Lineage[id] = without(from, id)
 	}
 	for _, id := range all {
-		others := slices.DeleteFunc(slices.Clone(all), func(other string) bool { return other == id })
-		r.proof.Handles[id] = purchase.Handle{Token: r.token, ID: tokenID(r.token), Others: others}
+		r.proof.Handles[id] = purchase.Handle{Token: r.token, ID: tokenID(r.token), Others: without(all, id)}
 	}
 	return nil
 }
 
-// pairPlans says which purchase each item of a replacing token carries on, so that the report sees one subscription.
-// An item follows the same product. A new product follows the one that was dropped, or else the one that it was deferred behind.
-func (r *reading) pairPlans(earlier []string) {
-	dropped := slices.Clone(earlier)
-	var deferred []string
-	for _, item := range r.subscription.Items {
-		before := itemID(r.subscription.LinkedToken, item.ProductID)
-		dropped = slices.DeleteFunc(dropped, func(id string) bool { return id == before })
-		if slices.Contains(earlier, before) && !item.Expiry.IsZero() && status.At(item.Expiry) <= r.asked+minute {
-			deferred = append(deferred, itemID(r.token, item.ProductID))
-		}
+// stillRunning leaves out the items of the linked token that had ended before it was replaced. Google goes on listing them.
+func (r *reading) stillRunning(ctx context.Context, earlier []string) ([]string, error) {
+	if len(earlier) < 2 {
+		return earlier, nil
 	}
-	free := slices.Concat(dropped, deferred)
-	for i := range r.proof.Purchases {
-		p := &r.proof.Purchases[i]
-		if len(p.Transactions) == 0 {
+	var ids []schema.PurchaseID
+	for _, id := range earlier {
+		ids = append(ids, r.id(id))
+	}
+	heads, err := r.ledger.Heads(ctx, ids...)
+	running := slices.Clone(earlier)
+	for _, head := range heads {
+		if head == nil || len(head.Summary.Transactions) == 0 {
 			continue
 		}
-		product, _, _ := strings.Cut(p.Transactions[0].ProductID, ":")
-		switch before, head := itemID(r.subscription.LinkedToken, product), r.stored[p.OriginalID]; {
-		case head != nil && len(head.Summary.Transactions) > 0:
-			free = slices.DeleteFunc(free, func(id string) bool { return id == head.Summary.Replaces })
-		case slices.Contains(earlier, before):
-			p.Replaces = before
-		case len(free) > 0:
-			p.Replaces, free = free[0], free[1:]
+		all, billing := head.Summary.Transactions, head.Summary.Renewal.Billing
+		if billing.Bridge == 0 && !billing.Retrying && !billing.Paused && all[len(all)-1].Expires+minute < status.At(r.subscription.Start) {
+			running = without(running, head.Summary.OriginalID)
 		}
 	}
+	return running, err
+}
+
+func without(ids []string, id string) []string {
+	return slices.DeleteFunc(slices.Clone(ids), func(other string) bool { return other == id })
+}
+
+// pairPlans says which purchase each new item of a replacing token carries on, so that events and the report see one subscription.
+// That is the one that it was deferred behind or that Google names, or else the same product, or else one that was dropped.
+func (r *reading) pairPlans(earlier, running []string) {
+	linked, purchases := r.subscription.LinkedToken, r.proof.Purchases
+	// named has the product that each product replaces. Google stops saying so after 60 days, and a deferred change can take longer.
+	named, dropped := map[string]string{}, running
+	for _, item := range r.subscription.Items {
+		dropped = without(dropped, itemID(linked, item.ProductID))
+		if old := item.Replaced; old != nil && old.ProductID != item.ProductID {
+			named[item.ProductID], dropped = old.ProductID, without(dropped, itemID(linked, old.ProductID))
+		}
+	}
+	for _, head := range r.stored {
+		dropped = without(dropped, head.Summary.Replaces)
+		if all, next := head.Summary.Transactions, productOf(head.Summary.Renewal.Next.ProductID); len(all) > 0 && next != productOf(all[0].ProductID) {
+			named[next] = productOf(all[0].ProductID)
+		}
+	}
+	for _, item := range r.subscription.Items {
+		// With no name to go by, a plan that was carried here and has ended is taken to have been deferred.
+		if len(named) == 0 && slices.Contains(running, itemID(linked, item.ProductID)) && !item.Expiry.IsZero() && status.At(item.Expiry) <= r.asked+minute {
+			dropped = append(dropped, itemID(r.token, item.ProductID))
+		}
+	}
+	for i := range purchases {
+		p := &purchases[i]
+		if len(p.Transactions) == 0 || r.wasPaid(p.OriginalID) {
+			continue
+		}
+		product := productOf(p.Transactions[0].ProductID)
+		outgoing := slices.IndexFunc(purchases, func(old status.Purchase) bool {
+			return old.OriginalID == itemID(r.token, named[product]) && len(old.Transactions) > 0 && old.Transactions[0].Expires <= r.asked+minute
+		})
+		switch {
+		case outgoing >= 0:
+			old := &purchases[outgoing]
+			p.Replaces, old.Replaced = old.OriginalID, old.Transactions[0].Expires
+		case slices.Contains(earlier, itemID(linked, named[product])):
+			p.Replaces = itemID(linked, named[product])
+		case slices.Contains(running, itemID(linked, product)):
+			p.Replaces = itemID(linked, product)
+		case len(dropped) > 0:
+			p.Replaces, dropped = dropped[0], dropped[1:]
+		}
+	}
+	// A plan is recorded before the one that has replaced it.
+	slices.SortStableFunc(purchases, func(a, b status.Purchase) int { return cmp.Compare(min(b.Replaced, 1), min(a.Replaced, 1)) })
 }
 
 // othersOf returns the other items under a head's token. A head that a repair rebuilt has lost them.
@@ -222,7 +270,7 @@ func (r *reading) end(originalID string, at status.Instant) {
 	if i < 0 {
 		i, r.proof.Also = len(r.proof.Also), append(r.proof.Also, r.blank(originalID))
 	}
-	r.proof.Also[i].Replaced = at
+	r.proof.Also[i].Replaced, r.proof.Also[i].Renewal.Intent = at, status.RenewalIntent{Said: r.said}
 }
 
 // itemsOf returns the original ids under an earlier token. One that is not stored is read too, so that it stays

@@ -24,9 +24,15 @@ func (e *edit) announce(periods []status.Period, credited map[string]map[string]
 		return nil, nil
 	}
 	e.head.Announced.Since = cmp.Or(e.head.Announced.Since, e.now)
+	earlier, err := e.predecessor()
+	if err != nil {
+		return nil, err
+	}
 	var stayed, joined, left []string
+	var carriesOn bool
 	for _, owner := range e.head.Owners {
-		if ownerIndex(e.before.Owners, owner.User) >= 0 {
+		heir := ownerIndex(earlier.Owners, owner.User) >= 0
+		if carriesOn = carriesOn || heir; heir || ownerIndex(e.before.Owners, owner.User) >= 0 {
 			stayed = append(stayed, owner.User)
 		} else {
 			joined = append(joined, owner.User)
@@ -37,7 +43,12 @@ func (e *edit) announce(periods []status.Period, credited map[string]map[string]
 			left = append(left, owner.User)
 		}
 	}
-	changes, err := e.changes(periods, len(e.before.Owners) == 0)
+	var changes []purchase.Event
+	if carriesOn {
+		changes = e.succession(&earlier.Summary, periods)
+	} else {
+		changes, err = e.changes(periods, len(e.before.Owners) == 0)
+	}
 	if err != nil || e.silent {
 		return nil, err
 	}

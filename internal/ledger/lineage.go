@@ -55,11 +55,53 @@ func (e *edit) inherit(from []string) error {
 			if last.RevokedAt == 0 && last.Until+rounding >= start && e.project.Ownership == config.TransferIfInactive {
 				e.head.Payer.At = start
 			}
-			if earlier.Summary.Replaced != 0 {
-				e.follows = last.Transaction.ProductID
-			}
 		}
 		return nil
 	}
 	return nil
+}
+
+// predecessor returns the purchase that this one carries on, if this edit brings its first period. Otherwise it is empty.
+func (e *edit) predecessor() (schema.Head, error) {
+	if e.newFacts.Replaces == "" || len(e.oldFacts.Transactions) > 0 {
+		return schema.Head{}, nil
+	}
+	key := schema.PurchaseID{Project: e.project.ID, Realm: e.id.Realm, OriginalID: e.newFacts.Replaces}.Head()
+	earlier, _, err := read[schema.Head](e.unit, key)
+	if err != nil || len(earlier.Summary.Transactions) == 0 {
+		return schema.Head{}, err
+	}
+	e.follows = earlier.Summary.Transactions[len(earlier.Summary.Transactions)-1].ProductID
+	// This commit ends it, which turns its renewal off. Its owners know it as it was before.
+	stored, err := schema.Decode[schema.Head](e.seen[key])
+	earlier.Summary.Renewal = stored.Summary.Renewal
+	return earlier, err
+}
+
+// succession is what the owners of a replaced purchase hear of the one that takes its place. To them it is one
+// subscription, so a plan that is only carried on is no sale, and at most its renewal settings have changed.
+func (e *edit) succession(earlier *status.Purchase, periods []status.Period) []purchase.Event {
+	events := e.introduction(periods)
+	t := &periods[len(periods)-1].Transaction
+	switch first := &events[0]; {
+	case first.Type != purchase.Purchased:
+	case t.Price.Milliunits == 0 && (t.Kind == status.AutoRenewable || earlier.Find(t.ID()) != nil):
+		events = events[1:]
+	case t.Kind == status.AutoRenewable && !t.ByCustomer:
+		first.Type = purchase.Renewed
+	}
+	record, begun := e.evaluate()
+	if !begun {
+		return events
+	}
+	events = append(events, e.lapse(&record, true)...)
+	if record.Transaction.Kind != status.AutoRenewable {
+		return events
+	}
+	// The settings that were chosen for the replaced purchase held until now.
+	was, continued := e.planOf(earlier.Renewal), *e
+	continued.oldFacts.Renewal = status.Renewal{
+		Intent: status.RenewalIntent{AutoRenew: was.autoRenew, Said: e.now}, Next: status.NextProduct{ProductID: was.next, Said: e.now},
+	}
+	return append(events, continued.preferenceChange(&record, events)...)
 }

@@ -15,14 +15,14 @@ steps:
   - buy: pro:monthly
     replacing: gold:monthly
     mode: deferred
-    expect: {entitlements: [gold, pro]}
+    expect: {entitlements: [gold, pro], record: {auto_renew_enabled: true}}
   - wait_until: 2026-02-02
-    expect: {entitlements: [pro]}
+    expect: {entitlements: [pro], events: [purchased, product_changed, auto_renew_changed, product_changed]}
   - buy: pro:monthly
     replacing: pro:monthly
     mode: keep_existing
     add_ons: ["news:monthly"]
-    expect: {entitlements: [news, pro]}
+    expect: {entitlements: [news, pro], events: [purchased, product_changed, auto_renew_changed, product_changed, purchased]}
   - note: The first token has been replaced, and gives another user nothing.
     post: pro:monthly
     transaction: 1

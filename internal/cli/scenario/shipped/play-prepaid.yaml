@@ -10,4 +10,4 @@ steps:
   - wait_until: 2026-02-28
     expect: {entitlements: [pro]}
   - wait_until: 2026-03-02
-    expect: {entitlements: [], status: expired}
+    expect: {entitlements: [], status: expired, events: [purchased, purchased, expired]}
