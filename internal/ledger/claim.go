@@ -35,7 +35,10 @@ func (e *edit) claimByPost(posted *status.Purchase, signed status.Instant, opts 
 	// A receipt lists every period, so it shows a return after a lapse that the summary has since dropped.
 	periods := status.Periods(*posted, e.project.Products)
 	for i := 1; i < len(periods); i++ {
-		if periods[i].Bought && periods[i-1].Until < periods[i].From && periods[i-1].UpgradedAt == 0 {
+		// A payment that Apple recovered also follows a gap, and only a JWS says that it is a renewal.
+		known := e.newFacts.Find(periods[i].Transaction.ID())
+		recovered := known != nil && known.Price.Currency != "" && !known.ByCustomer
+		if periods[i].Bought && !recovered && periods[i-1].Until < periods[i].From && periods[i-1].UpgradedAt == 0 {
 			e.returned = periods[i].From
 		}
 	}

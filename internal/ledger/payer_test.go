@@ -336,3 +336,15 @@ func TestAYearThatWasUpgradedDoesNotHoldAPurchaseThatHasLapsed(t *testing.T) {
 	testenv.Must(account.Buy(rig.Monthly))
 	wantStanding(t, r, "new", 0, "pro")
 }
+
+func TestARecoveredPaymentInAReceiptIsNobodysPurchase(t *testing.T) {
+	r := under(t, nil, config.TransferIfInactive)
+	account := r.Apple.Account("ann")
+	r.Buy("ann", rig.Monthly)
+	account.FailBilling()
+	r.Apple.Advance(70 * day)
+	account.MendBilling()
+	r.Apple.Advance(100 * day)
+	r.Post("bob", r.Receipt("ann"))
+	wantStanding(t, r, "ann", 0, "pro")
+}

@@ -172,7 +172,7 @@ func (r *run) recordID(ctx context.Context, j *job, claim ledger.Options) ([]led
 		return nil, err
 	}
 	// One order at Google may hold several purchases, and only Google can list them.
-	if len(heads) == 0 || j.store == purchase.PlayStore && (r.Reassign || heads[0].Owner(claim.User) < 0) {
+	if len(heads) == 0 || j.store == purchase.PlayStore && (r.Reassign || heads[0].Owner(claim.User) < 0 || heads[0].Handle != nil && len(heads[0].Handle.Others) > 0) {
 		return r.fetch(ctx, j, claim)
 	}
 	// Production and the sandbox can use the same id.

@@ -103,6 +103,11 @@ func (w *world) judgePayer(p post, s sale, before *sight) {
 			w.tally["payer refused, as the policy says"]++
 			return
 		}
+		// The buyer has had the coins under another of their users. To hand them over as well would pay them twice.
+		if rival := w.rival(p.user, s); w.isCredits(s) && rival.spent > 0 && before.coins(rival) < w.worth(s) {
+			w.tally["payer had already spent it"]++
+			return
+		}
 		// The refund that ended the rival's period may still be on its way. The app tries again once it has come.
 		if w.Ownership == config.TransferIfInactive && !w.informed() && !before.idle(s.id) && !paid.contested && w.mail.cut == nil {
 			w.hurry(isNotice)

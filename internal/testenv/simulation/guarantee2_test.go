@@ -67,6 +67,10 @@ func (w *world) judgeHolderCount(s sale) {
 
 func (w *world) isCredits(s sale) bool { return len(w.Project.Products.Of(s.product).Credits) > 0 }
 
+func (w *world) worth(s sale) int64 {
+	return int64(s.units) * w.Project.Products.Of(s.product).Credits["coins"]
+}
+
 // judgeCredits requires that a balance is what was sold, less what was refunded or spent.
 // Each consumable has one holder from its post until they are deleted, so the sum over all users is right too.
 func (w *world) judgeCredits(u *user) {
@@ -75,7 +79,7 @@ func (w *world) judgeCredits(u *user) {
 		if !w.isCredits(s) || !w.seen.holds(u, s.id) {
 			continue
 		}
-		worth := int64(s.units) * w.Project.Products.Of(s.product).Credits["coins"]
+		worth := w.worth(s)
 		if s.unknown {
 			w.exempted(s.exempt)
 		}
