@@ -48,9 +48,9 @@ func render(standing *customer.Standing, kind input.Kind, proof purchase.Proof, 
 	if kind == input.Play {
 		a.Store = purchase.PlayStore
 	}
-	entries := map[string]customer.Entry{}
-	for _, e := range standing.Entries {
-		if e.Realm == proof.Realm {
+	entries := make(map[string]*customer.Entry, len(standing.Entries))
+	for i := range standing.Entries {
+		if e := &standing.Entries[i]; e.Realm == proof.Realm {
 			entries[e.Purchase.OriginalID] = e
 		}
 	}
@@ -64,13 +64,13 @@ func render(standing *customer.Standing, kind input.Kind, proof purchase.Proof, 
 		last := &posted.Transactions[len(posted.Transactions)-1]
 		entry, begun := entries[posted.OriginalID]
 		if !begun {
-			entry = notYetBegun(standing, &outcomes[i])
+			entry = new(notYetBegun(standing, &outcomes[i]))
 		}
 		if newest == nil || last.Start >= newest.Start {
-			newest, a.described = last, describe(standing.For(entry, last.ID()), posted, &outcomes[i])
+			newest, a.described = last, describe(standing.For(*entry, last.ID()), posted, &outcomes[i])
 		}
 		if a.Purchases != nil {
-			a.Purchases = append(a.Purchases, describe(entry, posted, &outcomes[i]))
+			a.Purchases = append(a.Purchases, describe(*entry, posted, &outcomes[i]))
 		}
 	}
 	return a
@@ -83,9 +83,10 @@ func notYetBegun(standing *customer.Standing, outcome *ledger.Outcome) customer.
 	return customer.Entry{Record: record, Realm: outcome.View.Realm}
 }
 
+// describe copies what it needs of the entry. A pointer to one field would keep all of it, for each of thousands of purchases.
 func describe(e customer.Entry, posted *status.Purchase, outcome *ledger.Outcome) described {
 	d := described{
-		TransactionID: new(e.Transaction.ID()), OriginalTransactionID: &posted.OriginalID, ProductID: &e.Transaction.ProductID,
+		TransactionID: new(e.Transaction.ID()), OriginalTransactionID: &posted.OriginalID, ProductID: new(e.Transaction.ProductID),
 		Entitlements: []string{}, ExpiresDate: isotime.Time(e.End()), Status: e.State.Status(),
 		Environment: e.Realm.Environment, Withheld: e.Withheld, OwnedByAnotherUser: outcome.Refusal != nil,
 	}

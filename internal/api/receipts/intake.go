@@ -63,7 +63,8 @@ type Post struct {
 // Recorded is what came of a post.
 type Recorded struct {
 	// Kind is what the proof turned out to be.
-	Kind  input.Kind
+	Kind input.Kind
+	// Proof is without its raw receipt, which is large and in no answer.
 	Proof purchase.Proof
 	// Outcomes has one for each of the proof's purchases.
 	Outcomes []ledger.Outcome
@@ -99,6 +100,7 @@ func (in *Intake) Take(c *api.Call, project *config.Project, post Post) (*Record
 	if r.Outcomes, err = in.ledger.Record(c.Context(), project, r.Proof, options); err != nil {
 		return nil, err
 	}
+	r.Proof.Receipt = nil
 	if beside != nil {
 		app, err := in.ledger.Record(c.Context(), project, *beside, options)
 		if err != nil {

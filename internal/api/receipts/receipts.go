@@ -25,16 +25,17 @@ func (in *Intake) post(c *api.Call) error {
 	if err != nil {
 		return err
 	}
+	// Nothing reads req after Take, so that the 4 MB of a large receipt's text can be freed.
+	expectedID, warnings := req.expectedID, req.warnings
 	recorded, err := in.Take(c, project, req.Post)
 	if err != nil {
 		return err
 	}
-	if err := recorded.Refusal(req.expectedID); err != nil {
+	if err := recorded.Refusal(expectedID); err != nil {
 		return err
 	}
 	standing := recorded.Standing(recorded.Outcomes)
 	answer := render(&standing, recorded.Kind, recorded.Proof, recorded.Outcomes)
-	req.warnings = append(req.warnings, recorded.Warnings...)
-	answer.Customer, answer.Warnings = recorded.Customer(), req.warnings
+	answer.Customer, answer.Warnings = recorded.Customer(), append(warnings, recorded.Warnings...)
 	return api.JSON(c, http.StatusCreated, answer)
 }

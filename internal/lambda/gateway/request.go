@@ -1,7 +1,6 @@
 package gateway
 
 import (
-	"bytes"
 	"context"
 	"encoding/base64"
 	"io"
@@ -14,14 +13,13 @@ import (
 )
 
 func newRequest(ctx context.Context, event events.APIGatewayV2HTTPRequest, id string) (*http.Request, error) {
-	var body []byte
+	body := event.Body
 	if event.IsBase64Encoded {
-		var err error
-		if body, err = base64.StdEncoding.DecodeString(event.Body); err != nil {
+		decoded, err := base64.StdEncoding.DecodeString(body)
+		if err != nil {
 			return nil, err
 		}
-	} else {
-		body = []byte(event.Body)
+		body = string(decoded)
 	}
 
 	header := make(http.Header, len(event.Headers)+1)
@@ -45,7 +43,7 @@ func newRequest(ctx context.Context, event events.APIGatewayV2HTTPRequest, id st
 		ProtoMinor:    1,
 		Host:          host,
 		Header:        header,
-		Body:          io.NopCloser(bytes.NewReader(body)),
+		Body:          io.NopCloser(strings.NewReader(body)),
 		ContentLength: int64(len(body)),
 		RemoteAddr:    net.JoinHostPort(event.RequestContext.HTTP.SourceIP, "0"),
 	}

@@ -93,7 +93,7 @@ type Balance struct {
 func (s *Standing) Answer() Answer {
 	a := Answer{
 		UserID: s.User, Status: status.None, Entitlements: s.Entitlements(),
-		Subscriptions: []Subscription{}, Grants: []Grant{}, Balances: Balances(s.Balances...),
+		Subscriptions: make([]Subscription, 0, len(s.Entries)), Grants: []Grant{}, Balances: Balances(s.Balances...),
 		IntroOfferEligibility: map[string]bool{},
 		Verified:              FalseIf(s.Project.SkipVerification),
 	}

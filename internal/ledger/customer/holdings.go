@@ -6,8 +6,10 @@ import (
 	"slices"
 
 	"github.com/counterfoil-iap/counterfoil/internal/config"
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
+	"github.com/counterfoil-iap/counterfoil/shared/status"
 )
 
 // Holdings is what is stored for a customer, before any rule is applied.
@@ -56,6 +58,26 @@ func withEveryPass(ctx context.Context, s storage.Table, project *config.Project
 		items = slices.Replace(items, i, i+1, all...)
 	}
 	return items, nil
+}
+
+// byRealm sizes each list before it fills it, since a growing list of 10,000 purchases is held twice.
+func (h Holdings) byRealm() map[purchase.Realm][]status.Purchase {
+	lists, sizes := [][]schema.View{h.Views, h.Used}, map[purchase.Realm]int{}
+	for _, views := range lists {
+		for i := range views {
+			sizes[views[i].Realm]++
+		}
+	}
+	purchases := map[purchase.Realm][]status.Purchase{}
+	for realm, size := range sizes {
+		purchases[realm] = make([]status.Purchase, 0, size)
+	}
+	for _, views := range lists {
+		for _, view := range views {
+			purchases[view.Realm] = append(purchases[view.Realm], view.Purchase)
+		}
+	}
+	return purchases
 }
 
 // With returns the holdings with views added, each in place of any older view of the same purchase.

@@ -45,21 +45,6 @@ type Standing struct {
 // Assess applies the entitlement rules and the project's settings. It reads nothing.
 func Assess(project *config.Project, user string, h Holdings, at time.Time) Standing {
 	s := Standing{Project: project, User: user, At: at}
-	byRealm := map[purchase.Realm][]status.Purchase{}
-	for _, view := range slices.Concat(h.Views, h.Used) {
-		byRealm[view.Realm] = append(byRealm[view.Realm], view.Purchase)
-	}
-	for realm, purchases := range byRealm {
-		for _, record := range status.Evaluate(purchases, project.Products, at) {
-			s.Entries = append(s.Entries, s.restrict(record, realm))
-		}
-	}
-	slices.SortFunc(s.Entries, func(a, b Entry) int {
-		if a.Transaction.Start != b.Transaction.Start {
-			return cmp.Compare(b.Transaction.Start, a.Transaction.Start)
-		}
-		return cmp.Or(cmp.Compare(b.Purchase.OriginalID, a.Purchase.OriginalID), cmp.Compare(a.Realm.String(), b.Realm.String()))
-	})
 	now := status.At(at)
 	for _, grant := range h.Grants {
 		if grant.From <= now && (grant.Until == 0 || now < grant.Until) {
@@ -71,6 +56,20 @@ func Assess(project *config.Project, user string, h Holdings, at time.Time) Stan
 			s.Balances = append(s.Balances, balance)
 		}
 	}
+	// The purchases come last, so that views which the caller has no more use for can be freed meanwhile.
+	for realm, purchases := range h.byRealm() {
+		records := status.Evaluate(purchases, project.Products, at)
+		s.Entries = slices.Grow(s.Entries, len(records))
+		for _, record := range records {
+			s.Entries = append(s.Entries, s.restrict(record, realm))
+		}
+	}
+	slices.SortFunc(s.Entries, func(a, b Entry) int {
+		if a.Transaction.Start != b.Transaction.Start {
+			return cmp.Compare(b.Transaction.Start, a.Transaction.Start)
+		}
+		return cmp.Or(cmp.Compare(b.Purchase.OriginalID, a.Purchase.OriginalID), cmp.Compare(a.Realm.String(), b.Realm.String()))
+	})
 	return s
 }
 
