@@ -96,7 +96,7 @@ func compareQueries(measure string, large, small *world) {
 	compare(measure, times[0], times[1], flat)
 }
 
-// populate gives other customers a subscription each, through the ledger but with no signatures to make and check.
+// populate gives other customers a subscription and an Apple Account each, through the ledger but with no signatures to make and check.
 func (w *world) populate(count int) {
 	ctx := w.T.Context()
 	bought := testenv.Must(w.Apple.Account("model").Buy(rig.Yearly))
@@ -106,7 +106,7 @@ func (w *world) populate(count int) {
 	for i := range count {
 		group.Go(func() error {
 			t, id := *model, storekit.ID(fmt.Sprint(6e15+int64(i)))
-			t.TransactionID, t.OriginalTransactionID, t.WebOrderLineItemID = id, id, id
+			t.TransactionID, t.OriginalTransactionID, t.WebOrderLineItemID, t.AppTransactionID = id, id, id, id
 			proof, err := facts.FromJWS(status.Client, []*storekit.Transaction{&t}, nil, time.Now())
 			if err == nil {
 				_, err = w.Ledger.Record(ctx, w.Project, proof, ledger.Options{User: fmt.Sprint("user", i), Import: true})

@@ -30,6 +30,8 @@ func BenchmarkUnits(b *testing.B) {
 	meter("first purchase", func() { w.post(receiptsPath, s.purchase) })
 	meter("its notification", func() { w.post(notificationsPath, s.announcement) })
 	sender := outbox.New(w.Env, w.Stores)
+	// After one slow attempt, as on a busy machine, Handle would leave the delivery that is to be metered to Run.
+	sender.SlowAfter = time.Hour
 	testenv.Check(b, sender.Run(ctx))
 	meter("renewal notification", func() { w.post(notificationsPath, s.renewal) })
 
@@ -42,7 +44,7 @@ func BenchmarkUnits(b *testing.B) {
 	sent := w.webhooks.Load()
 	meter("webhook delivery", func() { testenv.Check(b, sender.Handle(ctx, waiting)) })
 	if sent = w.webhooks.Load() - sent; sent != 1 {
-		b.Fatalf("the renewal made %d webhooks", sent)
+		b.Fatalf("the renewal made %d events and %d webhooks\n%s", len(waiting), sent, w.Log())
 	}
 
 	meter("entitlement query", func() { w.Get(s.user) })
