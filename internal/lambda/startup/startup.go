@@ -23,7 +23,7 @@ import (
 )
 
 // softMemoryLimit keeps a function under 128 MB on its largest input, which Go would otherwise
-// allow twice the 60 MB that it needs. GOMEMLIMIT replaces it.
+// allow twice the 75 MB that it needs. GOMEMLIMIT replaces it.
 const softMemoryLimit = 92 << 20
 
 // MustLoad returns the function's environment. If it cannot, it logs why and exits, which Lambda reports as a failed start.
