@@ -108,3 +108,17 @@ func TestExportsOfGooglePlay(t *testing.T) {
 	}
 	wantAccess(restored, "ann", want.Entitlements...)
 }
+
+func TestATokenWhoseAddOnIsAnothersIsNotCalledUnchanged(t *testing.T) {
+	for item := range 2 {
+		r := onlyPlay(t)
+		both := soldEarlier(r, "ann", rig.PlayMonthly, playsim.With(rig.PlayAddOn))
+		file := "user_id,purchase_token\nann," + both.Token + "\n"
+		run(r, file, 1, 0, 0)
+		id := r.Get("ann").Subscriptions[item].OriginalTransactionID
+		if reply := r.Admin(http.MethodPost, "/purchases/"+id+"/transfer", `{"to_user_id":"bob"}`); reply.Status != http.StatusOK {
+			t.Fatal(reply)
+		}
+		run(r, file, 0, 0, 1)
+	}
+}

@@ -172,7 +172,7 @@ func (r *run) recordID(ctx context.Context, j *job, claim ledger.Options) ([]led
 		return nil, err
 	}
 	// One order at Google may hold several purchases, and only Google can list them.
-	if len(heads) == 0 || j.store == purchase.PlayStore && (r.Reassign || heads[0].Owner(claim.User) < 0 || heads[0].Handle != nil && len(heads[0].Handle.Others) > 0) {
+	if len(heads) == 0 || j.store == purchase.PlayStore && (r.Reassign || !r.ownsEveryItem(ctx, heads[0], claim.User)) {
 		return r.fetch(ctx, j, claim)
 	}
 	// Production and the sandbox can use the same id.
@@ -180,6 +180,19 @@ func (r *run) recordID(ctx context.Context, j *job, claim ledger.Options) ([]led
 	head := heads[max(named, 0)]
 	known := status.Purchase{Store: head.Summary.Store, BundleID: head.Summary.BundleID, OriginalID: head.Summary.OriginalID}
 	return r.ledger.Record(ctx, r.project, purchase.Proof{Realm: head.Realm, Source: status.Client, Purchases: []status.Purchase{known}}, claim)
+}
+
+// ownsEveryItem reports that a user is known to have a purchase and all the others under its token.
+func (r *run) ownsEveryItem(ctx context.Context, head *schema.Head, user string) bool {
+	if head.Owner(user) < 0 || head.Handle == nil {
+		return head.Owner(user) >= 0
+	}
+	var ids []schema.PurchaseID
+	for _, other := range head.Handle.Others {
+		ids = append(ids, schema.PurchaseID{Project: r.project.ID, Realm: head.Realm, OriginalID: other})
+	}
+	others, err := r.ledger.Heads(ctx, ids...)
+	return err == nil && !slices.ContainsFunc(others, func(h *schema.Head) bool { return h == nil || h.Owner(user) < 0 })
 }
 
 // findPurchase returns what is stored under a row's token, or else its id.
