@@ -103,6 +103,12 @@ func (e *edit) followAccount(proof *purchase.Proof, opts Options) error {
 	if i := e.head.Owner(cmp.Or(opts.User, e.taker)); i >= 0 && !e.head.Owners[i].Presumed {
 		shown := e.head.Owners[i]
 		shown.Proof = min(shown.Proof, proof.Signed)
+		// An import's rows have no order in time, so the first to name an account's user stands until it is corrected.
+		if opts.Import && !e.corrected && proof.Account != "" {
+			if old, found, err := read[schema.AccountLink](e.unit, accountOf(proof).Link(e.project.ID)); err != nil || found && !old.Anonymous {
+				return err
+			}
+		}
 		return e.linkAccount(accountOf(proof), shown)
 	}
 	if opts.User != "" || opts.Import || opts.IgnoreTokens || proof.Source == status.Client {

@@ -348,3 +348,17 @@ func TestDryRunWritesNothing(t *testing.T) {
 		t.Error("the store changed")
 	}
 }
+
+func TestUsersOfOneAppleAccountCanBeImportedAgainWithNoChange(t *testing.T) {
+	r := newRig(t, nil)
+	file := "user_id,jws\n"
+	for i := range 40 {
+		_, jws := buy(r, "shared", rig.Coins)
+		file += fmt.Sprintf("user%d,%s\n", i, jws)
+	}
+	run(r, file, 40, 0, 0)
+	before := dump(r)
+	if run(r, file, 0, 40, 0); dump(r) != before {
+		t.Error("the store changed")
+	}
+}
