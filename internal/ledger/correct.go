@@ -3,6 +3,8 @@ package ledger
 import (
 	"slices"
 
+	"github.com/counterfoil-iap/counterfoil/internal/purchase"
+	"github.com/counterfoil-iap/counterfoil/internal/storage"
 	"github.com/counterfoil-iap/counterfoil/internal/storage/schema"
 )
 
@@ -96,6 +98,13 @@ func (e *edit) takeImportedCredits(opts Options) error {
 		if _, spent := shortOf(balance, scaled(credit.InBalance(), -1)); spent {
 			return nil
 		}
+	}
+	// An install that has got credits here is in use, and its balance may be all of those.
+	timeline, err := e.query(storage.Range{Partition: e.customer(first.User).Partition(), Prefix: schema.EventPrefix})
+	if err != nil || slices.ContainsFunc(schema.Readable[purchase.Event](timeline), func(ev purchase.Event) bool {
+		return len(ev.Credits) > 0 && ev.Source != sourceImport && (ev.Type == purchase.Purchased || ev.Type == purchase.CreditsAdjusted)
+	}) {
+		return err
 	}
 	e.head.Owners, e.taker = append([]schema.Owner{taker}, without(e.head.Owners, first, taker)...), taker.User
 	e.onlyConfirmed = false

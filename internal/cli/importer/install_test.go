@@ -109,6 +109,18 @@ func TestImportedCoinsThatAreInUseStay(t *testing.T) {
 		r.Claim("ann", jws)
 		wantCoinsOf(r, map[string]int64{"ann": 0, install: 100})
 	})
+	t.Run("spent, and more bought under the anonymous id", func(t *testing.T) {
+		r := newRig(t, nil)
+		_, jws, _ := coinsOfAnInstall(r)
+		spend := ledger.Spending{IdempotencyKey: "1", Environment: purchase.Production, Amounts: map[string]int64{"coins": 100}}
+		_, _, err := r.Ledger.Spend(t.Context(), r.Project, install, spend)
+		testenv.Check(t, err)
+		_, more := buy(r, "ann", rig.Coins)
+		post := []byte(`{"anonymous":true,"user_id":"` + install + `","signed_transaction_info":"` + more + `"}`)
+		rig.Decode[struct{}](r, r.Do(http.MethodPost, "/v1/receipts/"+rig.PublicKey, post), http.StatusCreated)
+		r.Claim("bob", jws)
+		wantCoinsOf(r, map[string]int64{"bob": 0, install: 100})
+	})
 	t.Run("merged into an account", func(t *testing.T) {
 		r := newRig(t, nil)
 		_, jws, _ := coinsOfAnInstall(r)
