@@ -132,3 +132,18 @@ func TestADamagedSpendOrAdjustmentGoesOnCounting(t *testing.T) {
 		})
 	}
 }
+
+func TestADamagedSpendOrAdjustmentCountsAfterAMerge(t *testing.T) {
+	for _, change := range []int64{-30, 30} {
+		r := rig.New(t, rig.Options{})
+		r.Buy("mac", rig.Coins)
+		r.Apple.Advance(day)
+		testenv.Must(adjust(r, "mac", "1", change))
+		events := r.Items("mac", schema.EventPrefix)
+		r.DamageItem(events[len(events)-1].Key, "{")
+		r.Apple.Advance(day)
+		testenv.Check(t, r.Ledger.MergeCustomers(t.Context(), r.Project, "mac", "ann"))
+		repair(t, r)
+		wantStanding(t, r, "ann", 100+change)
+	}
+}

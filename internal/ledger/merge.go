@@ -18,6 +18,15 @@ func (l *Ledger) MergeCustomers(ctx context.Context, project *config.Project, fr
 }
 
 func (l *Ledger) mergeAndRecord(ctx context.Context, project *config.Project, from, to string) error {
+	// A damaged spend is worked out from the balance, so it must be found before that moves.
+	timeline := storage.Range{Partition: schema.Customer{Project: project.ID, User: from}.Partition(), Prefix: schema.EventPrefix}
+	err := l.eachPage(ctx, timeline, func(items []storage.Item) error {
+		_, err := schema.DecodeAll[purchase.Event](items)
+		return err
+	})
+	if err != nil {
+		return err
+	}
 	if err := l.mergeCustomers(ctx, project, from, to); err != nil || schema.SameUser(from, to) {
 		return err
 	}
