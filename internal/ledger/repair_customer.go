@@ -102,7 +102,10 @@ func (r *repair) deletion(ctx context.Context, project *config.Project, p *past)
 		key := schema.DeletedKey(project.ID, p.user)
 		mark, deleted, err := read[schema.Deleted](u, key)
 		if schema.IsDamaged(err) {
-			mark.At, err = u.now, nil
+			// It may have said that they came back, so it erases nobody who has a timeline of their own.
+			if err = nil; p.active == 0 {
+				mark.At = u.now
+			}
 		}
 		deleted = deleted && !mark.Returned
 		// A restore can bring back the mark of a customer who has since returned.

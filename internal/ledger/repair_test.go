@@ -250,18 +250,47 @@ func TestADamagedEventDoesNotHideItsOtherCopyFromADeletion(t *testing.T) {
 }
 
 func TestAnOlderBackupBringsBackNothingOfWhoWasDeletedAndCameBack(t *testing.T) {
-	r := under(t, nil, config.Transfer)
-	if reply := r.Admin(http.MethodPut, "/customers/ann/grants/gift", "{}"); reply.Status != http.StatusOK {
-		t.Fatal(reply)
+	for _, policy := range []backup.Policy{backup.Keep, backup.Overwrite} {
+		r := under(t, nil, config.Transfer)
+		if reply := r.Admin(http.MethodPut, "/customers/ann/grants/gift", "{}"); reply.Status != http.StatusOK {
+			t.Fatal(reply)
+		}
+		r.Buy("ann", rig.Coins)
+		file := exported(t, r)
+		r.Apple.Advance(time.Hour)
+		testenv.Must(spend(r, "ann", "1", 100))
+		testenv.Check(t, r.Ledger.DeleteCustomer(t.Context(), r.Project, "ann"))
+		r.Apple.Advance(time.Hour)
+		r.Buy("ann", rig.Coins)
+		testenv.Must(backup.Restore(t.Context(), bytes.NewReader(file), r.Env.Table, backup.Options{Differing: policy}))
+		repair(t, r)
+		wantStanding(t, r, "ann", 100)
 	}
+}
+
+func TestAnOlderBackupDoesNotUndoASecondDeletion(t *testing.T) {
+	r := under(t, nil, config.Transfer)
+	testenv.Check(t, r.Ledger.DeleteCustomer(t.Context(), r.Project, "ann-1"))
+	r.Apple.Advance(time.Hour)
+	r.Buy("ann-1", rig.Yearly)
 	file := exported(t, r)
 	r.Apple.Advance(time.Hour)
+	testenv.Check(t, r.Ledger.DeleteCustomer(t.Context(), r.Project, "ann-1"))
+	testenv.Must(backup.Restore(t.Context(), bytes.NewReader(file), r.Env.Table, backup.Options{Differing: backup.Overwrite}))
+	repair(t, r)
+	wantNoTrace(t, r, "ann-1")
+}
+
+func TestADamagedMarkDoesNotDeleteWhoCameBack(t *testing.T) {
+	r := under(t, nil, config.Transfer)
 	testenv.Check(t, r.Ledger.DeleteCustomer(t.Context(), r.Project, "ann"))
 	r.Apple.Advance(time.Hour)
+	r.Buy("ann", rig.Yearly)
 	r.Buy("ann", rig.Coins)
-	testenv.Must(backup.Restore(t.Context(), bytes.NewReader(file), r.Env.Table, backup.Options{Differing: backup.Keep}))
+	r.Apple.Advance(time.Hour)
+	r.DamageItem(schema.DeletedKey(r.Project.ID, "ann"), "{")
 	repair(t, r)
-	wantStanding(t, r, "ann", 100)
+	wantStanding(t, r, "ann", 100, "pro")
 }
 
 func TestAnOlderBackupGivesARebuiltPurchaseNoFormerOwner(t *testing.T) {

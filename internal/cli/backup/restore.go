@@ -140,7 +140,7 @@ func (r *restore) stored(ctx context.Context, batch []storage.Item) (stored []st
 	for partition, i := range marks {
 		// A customer who has come back since keeps what they have now, and gets nothing from before their deletion.
 		mark, _ := schema.Decode[schema.Deleted](stored[i])
-		deleted[partition] = schema.IsDeleted(stored[i]) || mark.At > r.exportedAt && r.Differing != Overwrite
+		deleted[partition] = schema.IsDeleted(stored[i]) || mark.At > r.exportedAt
 	}
 	return stored, deleted, nil
 }
@@ -200,9 +200,9 @@ func (r *restore) write(ctx context.Context, batch []storage.Item) error {
 }
 
 // differs ignores how far the sending of an item has come since the export, so that none is sent twice.
-// It also ignores a watch, since the stored one has what the backend last heard.
+// It also ignores a watch, since the stored one has what the backend last heard, and what records a deletion since.
 func differs(exported, stored storage.Item) bool {
-	return !unsent(exported) && !schema.IsWatch(exported.Key) && !bytes.Equal(exported.Data, stored.Data)
+	return !unsent(exported) && !schema.IsWatch(exported.Key) && !bytes.Equal(exported.Data, stored.Data) && !schema.UndoesDeletion(exported, stored)
 }
 
 var sendingQueues = sync.OnceValue(func() map[string]bool {

@@ -3,6 +3,7 @@ package schema
 import (
 	"crypto/sha256"
 	"encoding/base64"
+	"strings"
 
 	"github.com/counterfoil-iap/counterfoil/internal/purchase"
 	"github.com/counterfoil-iap/counterfoil/internal/storage"
@@ -15,9 +16,11 @@ func Digest(id string) string {
 	return base64.RawURLEncoding.EncodeToString(sum[:9])
 }
 
+const deletedPrefix = "D#"
+
 // DeletedKey is the key of the [Deleted] that keeps a user id or a token out of later writes.
 func DeletedKey(project, id string) storage.Key {
-	return storage.Key{Partition: "D#" + project + "#" + Digest(id), Sort: "D"}
+	return storage.Key{Partition: deletedPrefix + project + "#" + Digest(id), Sort: "D"}
 }
 
 // Deleted is all that is left of a deleted customer.
@@ -32,6 +35,20 @@ type Deleted struct {
 func IsDeleted(item storage.Item) bool {
 	mark, _ := Decode[Deleted](item)
 	return item.Version != 0 && !mark.Returned
+}
+
+// UndoesDeletion reports that putting one item in another's place would lose a deletion, or a return from one.
+func UndoesDeletion(item, stored storage.Item) bool {
+	if KindOf(item.Key) == KindHead {
+		head, _ := Decode[Head](stored)
+		return head.OwnerDeleted
+	}
+	if !strings.HasPrefix(item.Partition, deletedPrefix) {
+		return false
+	}
+	mark, _ := Decode[Deleted](item)
+	held, _ := Decode[Deleted](stored)
+	return held.At > mark.At || held.At == mark.At && held.Returned
 }
 
 // MentionPrefix starts the sort key of a [Mention], in the partition of its token's [LinkKey].
