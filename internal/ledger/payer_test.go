@@ -348,3 +348,18 @@ func TestARecoveredPaymentInAReceiptIsNobodysPurchase(t *testing.T) {
 	r.Post("bob", r.Receipt("ann"))
 	wantStanding(t, r, "ann", 0, "pro")
 }
+
+func TestATokenThatIsHeardOfLateDoesNotUndoSupportsTransfer(t *testing.T) {
+	r := rig.New(t, rig.Options{Simulator: func(c *simulator.Config) { c.Deliver = nil }, Project: func(p *config.Project) { p.Ownership = config.Share }})
+	lapse(t, r, "bob")
+	again := testenv.Must(r.Apple.Account("bob").Buy(rig.Monthly, simulator.AppAccountToken(token)))
+	r.Claim(token, r.Receipt("bob"))
+	r.Apple.Advance(time.Minute)
+	if reply := r.Admin(http.MethodPost, "/purchases/"+again.OriginalTransactionID+"/transfer", `{"to_user_id":"bob"}`); reply.Status != http.StatusOK {
+		t.Fatal(reply)
+	}
+	all := r.Apple.Notifications()
+	testenv.Check(t, r.Deliver(all[len(all)-1]))
+	wantStanding(t, r, "bob", 0, "pro")
+	wantStanding(t, r, token, 0)
+}

@@ -309,3 +309,33 @@ func TestAnOlderBackupGivesARebuiltPurchaseNoFormerOwner(t *testing.T) {
 	wantStanding(t, r, "ann", 0)
 	wantStanding(t, r, "bob", 0, "pro")
 }
+
+func TestAnOverwriteGivesAReturnedIDNoPurchaseFromBeforeItsDeletion(t *testing.T) {
+	r := under(t, nil, config.Keep)
+	sold := r.Buy("ann", rig.Yearly)
+	file := exported(t, r)
+	r.Apple.Advance(time.Hour)
+	testenv.Check(t, r.Ledger.DeleteCustomer(t.Context(), r.Project, "ann"))
+	r.Apple.Advance(time.Hour)
+	r.Claim("bob", r.JWS("ann", sold.ID))
+	r.Buy("ann", rig.Coins)
+	testenv.Must(backup.Restore(t.Context(), bytes.NewReader(file), r.Env.Table, backup.Options{Differing: backup.Overwrite}))
+	repair(t, r)
+	wantStanding(t, r, "ann", 100)
+	r.Claim("bob", r.JWS("ann", sold.ID))
+}
+
+func TestADamagedEventDoesNotBringSpentCoinsBackWithABackup(t *testing.T) {
+	r := rig.New(t, rig.Options{})
+	r.Buy("ann", rig.Coins)
+	file := exported(t, r)
+	r.Apple.Advance(day)
+	testenv.Must(spend(r, "ann", "1", 100))
+	r.Apple.Advance(day)
+	r.Buy("ann", rig.Lifetime)
+	events := r.Items("ann", schema.EventPrefix)
+	r.DamageItem(events[len(events)-1].Key, "{")
+	testenv.Must(backup.Restore(t.Context(), bytes.NewReader(file), r.Env.Table, backup.Options{Differing: backup.Overwrite}))
+	repair(t, r)
+	wantStanding(t, r, "ann", 0, "themes")
+}

@@ -34,7 +34,7 @@ func (e *edit) followToken(poster string) error {
 			break
 		}
 	}
-	boughtSince := (t.ByCustomer || !firstToken) && !slices.ContainsFunc(e.head.Owners, func(o schema.Owner) bool {
+	boughtSince := (t.ByCustomer || !firstToken) && e.head.Moved <= began && !slices.ContainsFunc(e.head.Owners, func(o schema.Owner) bool {
 		return o.Since > began && !o.Presumed
 	})
 	if len(shownOwners(e.head.Owners)) > 0 && !boughtSince {

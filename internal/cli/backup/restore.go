@@ -7,6 +7,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
+	"strings"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
@@ -124,25 +126,45 @@ func (r *restore) pass(ctx context.Context, file io.ReadSeeker, stage string, wa
 }
 
 // stored returns what the store has under each item's key, and which of the items belong to a deleted customer.
-func (r *restore) stored(ctx context.Context, batch []storage.Item) (stored []storage.Item, deleted map[string]bool, err error) {
-	keys, marks := make([]storage.Key, len(batch)), map[string]int{}
+// One who has come back since keeps what they have now, and gets nothing from before their deletion.
+func (r *restore) stored(ctx context.Context, batch []storage.Item) (stored []storage.Item, deleted []bool, err error) {
+	keys, marks := make([]storage.Key, len(batch)), make([][]int, len(batch))
 	for i, item := range batch {
 		keys[i] = item.Key
-		if _, asked := marks[item.Partition]; !asked && schema.IsCustomer(item.Key) {
-			c := schema.CustomerOf(item.Key)
-			marks[item.Partition], keys = len(keys), append(keys, schema.DeletedKey(c.Project, c.User))
+		for _, user := range usersOf(item) {
+			key := schema.DeletedKey(schema.ProjectOf(item.Key), user)
+			if !slices.Contains(keys[len(batch):], key) {
+				keys = append(keys, key)
+			}
+			marks[i] = append(marks[i], len(batch)+slices.Index(keys[len(batch):], key))
 		}
 	}
 	if stored, err = r.store.Get(ctx, keys...); err != nil {
 		return nil, nil, err
 	}
-	deleted = map[string]bool{}
-	for partition, i := range marks {
-		// A customer who has come back since keeps what they have now, and gets nothing from before their deletion.
-		mark, _ := schema.Decode[schema.Deleted](stored[i])
-		deleted[partition] = schema.IsDeleted(stored[i]) || mark.At > r.exportedAt
+	deleted = make([]bool, len(batch))
+	for i, item := range batch {
+		// A purchase that the store lacks is restored all the same, and the repair takes its owner off.
+		deleted[i] = (schema.IsCustomer(item.Key) || stored[i].Version != 0) && slices.ContainsFunc(marks[i], func(j int) bool {
+			mark, _ := schema.Decode[schema.Deleted](stored[j])
+			return schema.IsDeleted(stored[j]) || mark.At > r.exportedAt
+		})
 	}
 	return stored, deleted, nil
+}
+
+// usersOf returns the customer whose item it is, or the owners of a purchase.
+func usersOf(item storage.Item) (users []string) {
+	if schema.IsCustomer(item.Key) {
+		return []string{schema.CustomerOf(item.Key).User}
+	}
+	if schema.KindOf(item.Key) == schema.KindHead {
+		head, _ := schema.Decode[schema.Head](item)
+		for _, owner := range head.Owners {
+			users = append(users, owner.User)
+		}
+	}
+	return users
 }
 
 func (r *restore) compare(ctx context.Context, batch []storage.Item) error {
@@ -156,7 +178,7 @@ func (r *restore) compare(ctx context.Context, batch []storage.Item) error {
 		r.found.Projects[schema.ProjectOf(item.Key)] = true
 		r.anyUnsent = r.anyUnsent || sends(item)
 		switch {
-		case deleted[item.Partition]:
+		case deleted[i]:
 			r.found.Deleted++
 		case stored[i].Version == 0:
 			r.found.Added++
@@ -181,10 +203,12 @@ func (r *restore) write(ctx context.Context, batch []storage.Item) error {
 		}
 		var writes []storage.Write
 		for i, item := range batch {
-			if deleted[item.Partition] {
+			if deleted[i] {
 				continue
 			}
-			if stored[i].Version == 0 || r.Differing == Overwrite && differs(item, stored[i]) {
+			// The repair works a balance out again, and the stored one tells it what a damaged spend was.
+			balance := schema.IsCustomer(item.Key) && strings.HasPrefix(item.Sort, schema.BalancePrefix)
+			if stored[i].Version == 0 || r.Differing == Overwrite && differs(item, stored[i]) && !balance {
 				// A version never goes back, or a writer that read the replaced item could still commit.
 				item.Version = max(item.Version, stored[i].Version+1)
 				writes = append(writes, storage.Write{Item: item, Expect: stored[i].Version})
