@@ -51,7 +51,7 @@ mutant "guarantee 5: a key that is added makes nothing due" internal/jobs/reveri
 mutant "rule 2: the latest expiry decides" shared/status/identity.go \
   'cmp.Compare(a.began(), b.began()), cmp.Compare(a.Expires, b.Expires)' 'cmp.Compare(a.Expires, b.Expires), cmp.Compare(a.began(), b.began())'
 mutant "rule 5: a refund revokes nothing" shared/status/rules.go \
-  'case p.RevokedAt != 0 && now >= p.RevokedAt:' 'case false:'
+  'case p.CutOff() != 0 && now >= p.RevokedAt:' 'case false:'
 mutant "rule 5: a refund also revokes the periods after it" shared/status/rules.go \
   'periods[i] = period' 'if i > 0 && period.RevokedAt == 0 { period.RevokedAt = periods[i-1].RevokedAt }; periods[i] = period'
 mutant "rule 6: clients and V1 can lift a revocation" shared/status/merge.go \

@@ -36,6 +36,7 @@ func (in *Intake) post(c *api.Call) error {
 	}
 	standing := recorded.Standing(recorded.Outcomes)
 	answer := render(&standing, recorded.Kind, recorded.Proof, recorded.Outcomes)
-	answer.Customer, answer.Warnings = recorded.Customer(), append(warnings, recorded.Warnings...)
+	warnings = append(warnings, recorded.Warnings...)
+	answer.Customer, answer.Warnings = recorded.Customer(), warnings
 	return api.JSON(c, http.StatusCreated, answer)
 }
