@@ -215,10 +215,22 @@ func (e *edit) paymentBy(periods []status.Period, shown schema.Payer) int {
 			return i
 		}
 	}
-	if len(periods) > 0 && e.returned > claimed.At+rounding && e.returned <= periods[0].From {
+	returned := max(e.returned, claimed.Returned)
+	if len(periods) > 0 && returned > claimed.At+rounding && returned <= min(periods[0].From, shown.At+rounding) {
 		return 0
 	}
 	return -1
+}
+
+// noteReturn remembers a payment after a lapse that nobody has claimed, since renewals push it out of the summary.
+func (e *edit) noteReturn(periods []status.Period) {
+	for i := 1; i < len(periods) && len(e.head.Owners) > 0; i++ {
+		p := &periods[i]
+		afterLapse := p.Transaction.ByCustomer && p.Transaction.Kind == status.AutoRenewable && !p.AddsSeats && periods[i-1].UpgradedAt == 0
+		if afterLapse && p.From > e.head.Payer.At+rounding && e.factsChanged() {
+			e.head.Payer.Returned = p.From
+		}
+	}
 }
 
 // payerOf stands in where a head has no payer recorded: its owners account for all that was paid before they last showed up.

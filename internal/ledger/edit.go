@@ -100,6 +100,7 @@ func (e *edit) close() (changed bool, err error) {
 	if err != nil {
 		return false, err
 	}
+	e.noteReturn(periods)
 	e.head.Consumable = plainConsumable(periods, e.project.Products)
 	if err := e.handOver(periods); err != nil {
 		return false, err

@@ -363,3 +363,16 @@ func TestATokenThatIsHeardOfLateDoesNotUndoSupportsTransfer(t *testing.T) {
 	wantStanding(t, r, "bob", 0, "pro")
 	wantStanding(t, r, token, 0)
 }
+
+func TestAReturningCustomerWhoseAppPostsMonthsLateHasIt(t *testing.T) {
+	r := under(t, nil, config.TransferIfInactive)
+	lapse(t, r, "old")
+	testenv.Must(r.Apple.Account("old").Buy(rig.Monthly))
+	r.Apple.Advance(150 * day)
+	all := r.Apple.Account("old").Transactions()
+	latest := r.JWS("old", all[len(all)-1].ID)
+	r.Claim("new", latest)
+	r.Post("other", latest)
+	wantStanding(t, r, "new", 0, "pro")
+	wantStanding(t, r, "other", 0)
+}

@@ -147,6 +147,8 @@ type Payer struct {
 	At status.Instant `json:"a"`
 	// Proof is when the proof that claimed it was signed, for as long as an earlier one could overrule it.
 	Proof status.Instant `json:"p,omitempty"`
+	// Returned is when the customer paid again after a lapse, while nobody has shown that payment or a later one.
+	Returned status.Instant `json:"r,omitempty"`
 }
 
 // Moves counts the posts that have taken a purchase from somebody in the day from Since.

@@ -33,6 +33,11 @@ func (w *world) judgePosts(posts []post, replies []rig.Reply, before sight) {
 		}
 	}
 	w.lookAgain()
+	if len(posts) == 1 && len(claims) == 1 && len(posts[0].sales) == 1 && claims[0].kind != status.Consumable {
+		if c := claims[0]; w.seen.holds(c.user, c.id) != (replies[0].Status == http.StatusCreated) {
+			w.broke(whoeverPaysHasIt, "%s is held by %v, and %s was told %s", c.id, w.seen.holders[c.id], c.user, replies[0])
+		}
+	}
 	for _, c := range claims {
 		t := w.title(c.id)
 		switch {
@@ -51,11 +56,6 @@ func (w *world) judgePosts(posts []post, replies []rig.Reply, before sight) {
 			if w.seen.holds(c.user, c.id) && (paid.firstSigned.IsZero() || c.signed.Before(paid.firstSigned)) {
 				paid.firstSigned = c.signed
 			}
-		}
-	}
-	if len(posts) == 1 && len(claims) == 1 && len(posts[0].sales) == 1 && claims[0].kind != status.Consumable {
-		if c := claims[0]; w.seen.holds(c.user, c.id) != (replies[0].Status == http.StatusCreated) {
-			w.broke(whoeverPaysHasIt, "%s is held by %v, and %s was told %s", c.id, w.seen.holders[c.id], c.user, replies[0])
 		}
 	}
 }

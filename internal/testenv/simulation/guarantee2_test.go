@@ -185,7 +185,7 @@ func (w *world) passTimeDue(u *user, passes []sale, before *sight) span {
 			w.tally["compared pass time after a move"]++
 		default:
 			kept += before.left(u, s.id)
-			if (was == status.StateRevoked) == (is == status.StateRevoked) {
+			if before.record(u, s.id).RevocationDate == w.seen.record(u, s.id).RevocationDate && (was == status.StateRevoked) == (is == status.StateRevoked) {
 				continue
 			}
 		}
@@ -198,6 +198,9 @@ func (w *world) passTimeDue(u *user, passes []sale, before *sight) span {
 			switch was, is := before.revoked(s.id), w.seen.revoked(s.id); {
 			case is && !was:
 				change.add(-w.length(s), 0)
+			case is && before.record(u, s.id).RevocationDate != w.seen.record(u, s.id).RevocationDate:
+				// It was reversed and refunded again between the two looks.
+				change.add(-w.length(s), w.length(s))
 			case !is && s.everRefunded && (was || len(before.holders[s.id]) == 0):
 				change.add(0, w.length(s))
 			}
