@@ -133,10 +133,11 @@ func (r *restore) stored(ctx context.Context, batch []storage.Item) (stored []st
 		keys[i] = item.Key
 		for _, user := range usersOf(item) {
 			key := schema.DeletedKey(schema.ProjectOf(item.Key), user)
-			if !slices.Contains(keys[len(batch):], key) {
-				keys = append(keys, key)
+			at := slices.Index(keys[len(batch):], key)
+			if at < 0 {
+				at, keys = len(keys)-len(batch), append(keys, key)
 			}
-			marks[i] = append(marks[i], len(batch)+slices.Index(keys[len(batch):], key))
+			marks[i] = append(marks[i], len(batch)+at)
 		}
 	}
 	if stored, err = r.store.Get(ctx, keys...); err != nil {
